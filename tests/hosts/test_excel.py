@@ -61,7 +61,8 @@ def test_functions_are_thread_safe_and_quiet_in_the_wizard(handed):
     for _, _, options in handed[0]:
         assert options["thread_safe"] and options["disable_function_wizard_calc"]
         assert options["category"] == "Model reduction"
-        assert not options.keys() & {"macro", "volatile"}
+        assert options["allow_abort"] and options["disable_replace_calc"]
+        assert not options.keys() & {"macro", "volatile", "auto_resize"}
 
 
 def test_the_public_signatures_only_grow_at_the_end():

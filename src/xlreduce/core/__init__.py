@@ -14,6 +14,6 @@ Each line imports only from the lines below it:
     numerics/  signs                scaling, the Schur form, stability, polynomials; canonical signs
     models  interconnect            state space and transfer functions; series, parallel, feedback
 
-The other modules serve all of these: `arrays`, `cache`, `delta_form`, `errors`, `limits`,
-`settings` and `tolerances`.
+The other modules serve all of these: `arrays`, `cache`, `cancellation`, `delta_form`, `errors`,
+`limits`, `settings` and `tolerances`.
 """

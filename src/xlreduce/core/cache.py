@@ -20,6 +20,7 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
+from xlreduce.core.cancellation import stop_if_cancelled
 from xlreduce.core.settings import chosen_engine
 
 MAX_CACHE_BYTES = 256 * 2**20
@@ -61,6 +62,7 @@ class Cache:
         self._lock = threading.Lock()
 
     def get(self, key: Hashable, calculate: Callable[[], T]) -> T:
+        stop_if_cancelled()
         with self._lock:
             key_lock = self._key_locks.setdefault(key, _KeyLock())
         with key_lock.lock:

@@ -7,14 +7,16 @@ once, so naming it both in `pyxll.cfg` and in the entry point registers nothing 
 import logging
 import threading
 from collections.abc import Callable
+from functools import partial
 from itertools import chain
 from typing import Any
 
 from pyxll import xl_func, xl_on_open
 
-from xlreduce.cells.values import CellError, Result
+from xlreduce.cells.values import ERROR_PREFIX, CellError, Result
 from xlreduce.formulas.catalog import FUNCTIONS
 from xlreduce.formulas.declaration import CATEGORY, Function
+from xlreduce.hosts import excel_threads
 
 # PyXLL delivers an error cell as an exception. The nearest base class listed here gives the code.
 _PYXLL_ERROR_CODES = {
@@ -49,6 +51,16 @@ def _convert_errors(value: Any) -> Any:
     return [[_convert_error(cell) for cell in row] for row in value]
 
 
+def _call(function: Function, *values: Any) -> Result:
+    try:
+        return excel_threads.calculate(lambda: function(*map(_convert_errors, values)))
+    except KeyboardInterrupt:
+        return (
+            f"{ERROR_PREFIX}{function.name} was cancelled with Esc; press Ctrl+Alt+F9 to "
+            "calculate it again"
+        )
+
+
 def _with_named_parameters(function: Function) -> Callable[..., Result]:
     """Wrap a worksheet function in one that has the declared parameters, each None when omitted.
 
@@ -57,10 +69,7 @@ def _with_named_parameters(function: Function) -> Callable[..., Result]:
     """
     names = ", ".join(argument.name for argument in function.arguments)
     parameters = ", ".join(f"{argument.name}=None" for argument in function.arguments)
-    namespace: dict[str, Any] = {
-        "__name__": __name__,
-        "call": lambda *values: function(*map(_convert_errors, values)),
-    }
+    namespace: dict[str, Any] = {"__name__": __name__, "call": partial(_call, function)}
     exec(f"def {function.identifier}({parameters}): return call({names})", namespace)
     wrapper: Callable[..., Result] = namespace[function.identifier]
     wrapper.__doc__ = function.help
@@ -68,6 +77,7 @@ def _with_named_parameters(function: Function) -> Callable[..., Result]:
 
 
 def _register(function: Function) -> Callable[..., Result]:
+    """`auto_resize` is left unset, as it may resize a fixed range to the size of a nested call."""
     signature = ", ".join(f"var {argument.name}" for argument in function.arguments) + ": var"
     decorate = xl_func(
         signature,
@@ -75,8 +85,9 @@ def _register(function: Function) -> Callable[..., Result]:
         category=CATEGORY,
         arg_descriptions={argument.name: argument.help for argument in function.arguments},
         thread_safe=True,
-        auto_resize=True,
+        allow_abort=True,
         disable_function_wizard_calc=True,
+        disable_replace_calc=True,
     )
     registered: Callable[..., Result] = decorate(_with_named_parameters(function))
     return registered

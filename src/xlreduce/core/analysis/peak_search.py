@@ -22,6 +22,7 @@ from xlreduce.core.analysis.frequency_response import (
 )
 from xlreduce.core.arrays import Complex, Matrix, Vector, batches
 from xlreduce.core.cache import cached
+from xlreduce.core.cancellation import stop_if_cancelled
 from xlreduce.core.models import StateSpace, distance_to_boundary
 from xlreduce.core.numerics.frequency_grid import (
     EVERY_FREQUENCY,
@@ -86,6 +87,7 @@ def find_peaks(
     @cache
     def search(response: Response) -> tuple[Vector, Vector]:
         def at(frequencies: Vector) -> Matrix:
+            stop_if_cancelled()
             groups = batches(on_axis(frequencies, dt), numbers_per_point)
             return np.concatenate([gains(response(points)) for points in groups])
 

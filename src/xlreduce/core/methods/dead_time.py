@@ -27,6 +27,7 @@ from xlreduce.core.analysis.frequency_response import evaluate, evaluate_with_er
 from xlreduce.core.analysis.peak_search import refine_peaks
 from xlreduce.core.arrays import Complex, Matrix, Vector
 from xlreduce.core.cache import cached
+from xlreduce.core.cancellation import stop_if_cancelled
 from xlreduce.core.errors import AccuracyError, ModelError
 from xlreduce.core.limits import check_frequencies
 from xlreduce.core.models import Model, StateSpace, TransferFunction
@@ -366,6 +367,7 @@ class _Search:
 
     def refined(self, start: Vector, run: tuple[float, float, int]) -> Vector:
         """A run of the Nelder-Mead method. Each parameter is reflected at its lower bound."""
+        stop_if_cancelled()
         first_step, last_step, evaluations = run
         lower = np.array([-self.plant.delay, 0.0, 0.0])
         shortest = max(start[2] or start[1], 0.1 / self.plant.band[1])

@@ -17,6 +17,7 @@ from scipy.linalg import qr, solve_triangular
 from scipy.optimize import minimize
 
 from xlreduce.core.arrays import Complex, Matrix, Vector, pseudorandom
+from xlreduce.core.cancellation import stop_if_cancelled
 from xlreduce.core.methods.hinf.constraints import ConstraintProjection
 from xlreduce.core.methods.hinf.problem import Candidate, Problem, sample_error
 from xlreduce.core.methods.hinf.sections import Sections
@@ -131,6 +132,7 @@ def _stage(problem: Problem, guess: Candidate, squarings: int, evaluations: int)
         return projection.applied_to(guess.model.with_parameters(origin + x)), chain
 
     def cost(y: Vector) -> tuple[float, Vector]:
+        stop_if_cancelled()
         model, chain = moved(y)
         fractions = model.fractions(s)
         error = problem.error(guess.data, model.response(fractions))
