@@ -42,6 +42,11 @@ _LOST_QUOTES = (
     type=click.Path(path_type=Path, readable=False),
     help="Also write the workbook with fresh values. May be BOOK itself.",
 )
+@click.option(
+    "--values",
+    is_flag=True,
+    help="With -o: write a copy that needs no add-in, with values in place of its formulas.",
+)
 @click.option("-a", "--all", "everything", is_flag=True, help="Print long results in full.")
 @click.option(
     "-s",
@@ -50,17 +55,23 @@ _LOST_QUOTES = (
     metavar="SHEET[!RANGE]",
     help="Print only this sheet's add-in results, or the values in this range. May be repeated.",
 )
-def recalc(book: Path, output: Path | None, everything: bool, show: tuple[str, ...]) -> None:
+def recalc(
+    book: Path, output: Path | None, values: bool, everything: bool, show: tuple[str, ...]
+) -> None:
     """Recalculate an .xlsx workbook and print the add-in's results.
 
     Needs no spreadsheet program. Exits with 1 if the file cannot be used, and with 3 if some
     formulas cannot be evaluated; these keep their stored values.
     """
+    if values and output is None:
+        raise click.UsageError("--values writes a copy; name it with -o COPY.xlsx")
     from xlreduce.hosts.workbook import recalculate
 
     with one_line_errors(), progress_bar("Reading the workbook") as progress:
-        report = recalculate(book, output, progress)
-    parts = [part for name in show or [""] for part in _parts(report, name, everything)]
+        report = recalculate(book, output, progress, values=values)
+    # Who asks for a copy does not need all of its results in the terminal too.
+    names = show or ([] if values and not everything else [""])
+    parts = [part for name in names for part in _parts(report, name, everything)]
     for heading, rows in parts:
         say(heading)
         for line in _lines(rows) if everything else _abridged(rows):
@@ -69,7 +80,8 @@ def recalc(book: Path, output: Path | None, everything: bool, show: tuple[str, .
         say(line, err=True)
     if report.prefixed:
         say(f"Added Excel's prefix _xll. or _xlfn. in {_listed(report.prefixed, everything)}.")
-    say(_summary(report) + (f" Wrote {output}." if output else ""))
+    form = ", with values in place of the add-in's formulas" if values else ""
+    say(_summary(report) + (f" Wrote {output}{form}." if output else ""))
     if show and (note := _left_out(report, show)):
         say(note, err=True)
     if report.failures:

@@ -78,3 +78,19 @@ def stored(path, address, sheet="S"):
     """The values that another program finds in the file."""
     cells = openpyxl.load_workbook(path, data_only=True)[sheet][address]
     return [[cell.value for cell in row] for row in cells] if ":" in address else cells.value
+
+
+def write_charted(path):
+    with xlsxwriter.Workbook(path) as book:
+        sheet = book.add_worksheet("S")
+        sheet.write_array_formula("A1:B3", "=_xll.TOY.COUNT(2,2)", book.add_format({"bold": True}))
+        sheet.write_formula("D1", '="order "&B1', None, "stale")
+        book.define_name("response", "=S!$B$1:$B$3")
+        chart = book.add_chart({"type": "scatter"})
+        chart.add_series({"name": "=S!$D$1", "categories": "=S!$A$1:$A$3", "values": "=S!response"})
+        sheet.insert_chart("F1", chart)
+    return path
+
+
+def points(cache):
+    return cache.ptCount, {point.idx: point.v for point in cache.pt}

@@ -3,6 +3,7 @@
 import openpyxl
 import pytest
 
+from tests.hosts.workbook.books import stored, write_book
 from xlreduce.hosts.workbook import recalculate
 
 
@@ -31,3 +32,25 @@ def test_calc_opens_a_spill_that_was_added(calc, tmp_path):
     with calc.open(path) as book:
         book.recalculate()
         assert book.get("C1:E1") == [[3, 1, 2]]
+
+
+@pytest.mark.parametrize("stored_value", [None, 0.5], ids=["from a script", "saved before"])
+@pytest.mark.parametrize(
+    ("formula", "gain"),
+    [
+        ('=LTI.GET(LTI.TF(1,L1:L2*2),"dcgain")', 0.25),
+        ('=3*LTI.GET(LTI.TF(1,ABS(L1:L2)),"dcgain")', 1.5),
+        ('=1*LTI.GET(LTI.TF(1,ROW(L1:L2)),"dcgain")', 0.5),
+    ],
+)
+def test_calc_shows_what_recalc_stored_for_arithmetic_on_a_range(
+    calc, tmp_path, formula, gain, stored_value
+):
+    cells = {"A1": (formula, stored_value or ""), "L1": 1, "L2": 2}
+    path = write_book(tmp_path / "book.xlsx", cells)
+    recalculate(path, path)
+    assert stored(path, "A1") == pytest.approx(gain)
+    assert recalculate(path).cautions == []
+    with calc.open(path) as book:
+        book.recalculate()
+        assert book.get("A1") == pytest.approx(gain)

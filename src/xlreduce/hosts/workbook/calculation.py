@@ -30,8 +30,12 @@ _MAX_NAMES_IN_WARNING = 3
 
 @dataclass(frozen=True)
 class Outcome:
-    """A calculated formula. `values` fill `area`, and may be only a part of the whole `result`."""
+    """A calculated formula. `values` fill `area`, and may be only a part of the whole `result`.
 
+    `kind` is how it was calculated, and so how it must be saved.
+    """
+
+    kind: Kind
     result: Array
     area: Area
     values: Array
@@ -142,9 +146,15 @@ class Calculation:
                 f"it is not an array formula, so it uses at most one cell of {trace.intersected}; "
                 "to use them all, enter it as an array formula"
             )
+        elif trace.mapped and kind is Kind.PLAIN:
+            kind = Kind.FIXED
+            warnings.append(
+                f"it works on each cell of {trace.mapped}, so it was calculated as an array "
+                "formula, and -o saves it as one; in a spreadsheet, enter it with Ctrl+Shift+Enter"
+            )
         calls = calls_in(parse(formula.text))
         uses_addin = trace.uses_addin or any(call.name in self.addin for call in calls)
-        self.outcomes[formula] = Outcome(result, area, values, blocked, uses_addin, warnings)
+        self.outcomes[formula] = Outcome(kind, result, area, values, blocked, uses_addin, warnings)
 
     def _check_untrusted(
         self, formula: Formula, kind: Kind, result: Array, trace: Trace

@@ -17,6 +17,7 @@ from xlreduce.hosts.workbook.functions.untrusted import Formualizer
 from xlreduce.hosts.workbook.xlsx.package import Package, damaged, unpack
 from xlreduce.hosts.workbook.xlsx.prefixes import add_prefixes
 from xlreduce.hosts.workbook.xlsx.reading import read_book
+from xlreduce.hosts.workbook.xlsx.values_copy import keep_values
 from xlreduce.hosts.workbook.xlsx.writing import patch_charts, patch_sheets
 
 
@@ -94,9 +95,18 @@ def recalculate(
     output: Path | None = None,
     progress: Progress | None = None,
     functions: Functions = FUNCTIONS,
+    values: bool = False,
 ) -> Report:
-    """Calculate every formula, and save the workbook as `output` if given. It may be `source`."""
+    """Calculate every formula, and save the workbook as `output` if given. It may be `source`.
+
+    With `values`, the output is a copy that has values in the place of the add-in's formulas.
+    """
     package = Package(unpack(source))
+    if values and (output is None or (output.exists() and output.samefile(source))):
+        raise WorkbookError(
+            f"a copy with values only cannot replace {source}, whose formulas would be lost; "
+            "give the copy another name"
+        )
     if output is not None:
         _check_suffix(source, output)
     try:
@@ -108,6 +118,10 @@ def recalculate(
                 patch_sheets(package, calculation)
                 patch_charts(package, calculation)
                 prefixed = add_prefixes(package, book, addin)
+                if values:
+                    keep_values(package, calculation)
+                    # A formula may ask whether a cell still holds one, as a study's notice does.
+                    patch_sheets(package, calculate(read_book(package), formualizer, addin))
                 package.save(output)
     except Damaged as error:
         raise damaged(source, error) from error

@@ -83,6 +83,7 @@ AS_IN_CALC = [
     *calls("COUNTBLANK", "A1:A9 B1:B6 B3 A1:C9"),
     *calls("COUNTIF", "A:A 2:2 A:E", '2 ">4"'),
     *calls("MATCH", KEYS, "A1:A6 A:A {1,2,12}", "~ 0 1"),
+    *calls("ISFORMULA", "A1 B3 B6 F2"),
     *calls("MATCH", KEYS, "E1:E6", "0 -1"),
     *calls("MATCH", '"BETA" "g*" "ga~?ma" "?lpha" "x" D3 F2 3.5', "C1:C6 D1:D6 B1:B6 A1:C6", "0"),
     *calls("VLOOKUP", KEYS, "A1:C6", "0 1 3 4", "~ TRUE FALSE"),
@@ -166,6 +167,8 @@ AS_IN_EXCEL = {
     **dict.fromkeys(["NOT(G2)", 'NOT("2")', "VALUE(TRUE)", "COMPLEX(TRUE,1)"], VALUE),
     **dict.fromkeys(['IMSUM("i","j")', "MDETERM(A1:B2)", "VLOOKUP(1,A1:C6,0)"], VALUE),
     "VLOOKUP(1,A1:C6,4)": REF,
+    # Calc 25.2 misses the last entry of a row in braces, unless the match must be exact.
+    **dict.fromkeys(calls("MATCH", "12 99", "{1,2,12}", "~ 1"), 3),
     # Calc rounds a remainder.
     "MOD(1,1/3)": 1 % (1 / 3),
     "MOD(-8,1/3)": -8 % (1 / 3),

@@ -1,7 +1,11 @@
+import re
+
 import openpyxl
 import pytest
+import xlsxwriter
+from xlsxwriter.worksheet import FUTURE_FUNCTIONS
 
-from tests.hosts.workbook.books import TOYS, recalc, write_book
+from tests.hosts.workbook.books import TOYS, read_parts, recalc, write_book
 from xlreduce.hosts.workbook.formula.addin import AddIn
 from xlreduce.hosts.workbook.xlsx.prefixes import prefixed
 
@@ -22,6 +26,17 @@ from xlreduce.hosts.workbook.xlsx.prefixes import prefixed
 )
 def test_spelling(typed, saved):
     assert prefixed(typed, AddIn(TOYS)) == (saved or typed)
+
+
+def test_every_function_that_xlsxwriter_prefixes_gets_the_same_prefix(tmp_path):
+    calls = [f"{name}(1)" for name in FUTURE_FUNCTIONS]
+    with xlsxwriter.Workbook(
+        path := tmp_path / "book.xlsx", {"use_future_functions": True}
+    ) as book:
+        book.add_worksheet().write_column("A1", [f"={call}" for call in calls])
+    wanted = re.findall("<f[^>]*>(.*?)<", read_parts(path)["xl/worksheets/sheet1.xml"].decode())
+    assert "_xlfn.AGGREGATE(1)" in wanted
+    assert [prefixed(call, AddIn(TOYS)) for call in calls] == wanted
 
 
 def test_cells_and_names_are_prefixed_once_and_reported(tmp_path):

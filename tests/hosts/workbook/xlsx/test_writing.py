@@ -2,10 +2,18 @@
 
 import openpyxl
 import pytest
-import xlsxwriter
 from openpyxl.chart import LineChart, Reference
 
-from tests.hosts.workbook.books import read_parts, recalc, replace_in, stored, write_book
+from tests.hosts.workbook.books import (
+    points,
+    read_parts,
+    recalc,
+    replace_in,
+    stored,
+    write_book,
+    write_charted,
+    write_rows,
+)
 from xlreduce.hosts.workbook import WorkbookError
 
 
@@ -17,22 +25,6 @@ def path(tmp_path):
 @pytest.fixture
 def output(tmp_path):
     return tmp_path / "fresh.xlsx"
-
-
-def write_charted(path):
-    with xlsxwriter.Workbook(path) as book:
-        sheet = book.add_worksheet("S")
-        sheet.write_array_formula("A1:B3", "=_xll.TOY.COUNT(2,2)", book.add_format({"bold": True}))
-        sheet.write_formula("D1", '="order "&B1', None, "stale")
-        book.define_name("response", "=S!$B$1:$B$3")
-        chart = book.add_chart({"type": "scatter"})
-        chart.add_series({"name": "=S!$D$1", "categories": "=S!$A$1:$A$3", "values": "=S!response"})
-        sheet.insert_chart("F1", chart)
-    return path
-
-
-def points(cache):
-    return cache.ptCount, {point.idx: point.v for point in cache.pt}
 
 
 def test_only_sheets_and_charts_change(path, output):
@@ -116,3 +108,22 @@ def test_a_blocked_spill_from_a_script_spills_once_it_is_free(tmp_path):
     replace_in(path, "xl/worksheets/sheet1.xml", "<v>7</v>", "")
     assert recalc(path, path).cautions == []
     assert stored(path, "A1:A3") == [[1], [2], [3]]
+
+
+def test_what_is_calculated_as_an_array_formula_is_saved_as_one(path):
+    cells = {"A1": ("=SHOW(L1:L2*2)", ""), "B1": "=SHOW(L1:L2*2)", "C1": "=SHOW(L1:L2,L1*2)"}
+    report = recalc(write_book(path, cells | {"L1": 1, "L2": 2}), path)
+    assert stored(path, "A1:B1") == [["([[2.0], [4.0]],)"] * 2]
+    [caution] = report.cautions
+    assert caution.cell == "B1" and "calculated as an array formula" in caution.reason
+    saved = [cell.value for cell in openpyxl.load_workbook(path)["S"]["A1:C1"][0]]
+    assert [getattr(formula, "ref", None) for formula in saved] == ["A1", "B1", None]
+
+
+def test_a_shared_formula_that_becomes_an_array_formula_keeps_its_copies(path):
+    first = '<f t="shared" ref="A1:A2" si="0">IF(C1,SHOW(B1:B2*2),B1)</f><v>0</v>'
+    rows = f'<row><c>{first}</c><c><v>1</v></c><c><v>1</v></c></row><row><c><f t="shared" si="0"/>'
+    recalc(write_rows(path, f"{rows}<v>0</v></c><c><v>2</v></c></row>"), path)
+    assert stored(path, "A1:A2") == [["([[2.0], [4.0]],)"], [2]]
+    sheet = openpyxl.load_workbook(path)["S"]
+    assert (sheet["A1"].value.ref, sheet["A2"].value) == ("A1", "=IF(C2,_xll.SHOW(B2:B3*2),B2)")

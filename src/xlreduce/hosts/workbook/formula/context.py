@@ -22,6 +22,9 @@ class Trace:
 
     uses_addin: bool = False
     intersected: Area | None = None  # a range of which only one cell was used
+    # A range that was used whole inside an add-in's argument, as in F(A1:A2*2). Calc does that only
+    # in an array formula.
+    mapped: Area | None = None
     read: set[Area] = field(default_factory=set)
     untrusted: dict[str, None] = field(default_factory=dict)  # functions or uses, in order
 
@@ -41,6 +44,7 @@ class Context(ABC):
     home: Area
     arrays: bool = True
     is_plain_formula: bool = False  # stays True inside an argument that is evaluated with `arrays`
+    is_addin_argument: bool = False
     variables: Mapping[str, Operand] = field(default_factory=dict)
     trace: Trace = field(default_factory=Trace)
 
@@ -55,10 +59,16 @@ class Context(ABC):
     def value(self, node: Node) -> Data:
         """Evaluate where a single value is expected. If it is an array, the caller maps over it."""
         operand = self.evaluate(node)
-        if isinstance(operand, Area) and operand.size > 1 and not self.arrays:
+        if isinstance(operand, Area) and operand.size > 1 and not self.maps_over(operand):
             self.trace.intersected = operand
             operand = self.intersect(operand)
         return self.read(operand)
+
+    def maps_over(self, area: Area) -> bool:
+        """Whether a range in the place of a single value is used cell by cell."""
+        if self.is_addin_argument and area.size > 1:
+            self.trace.mapped = area
+        return self.arrays
 
     def read(self, operand: Operand) -> Data:
         return unwrap_single(self.cells(operand) if isinstance(operand, Area) else operand)

@@ -68,7 +68,8 @@ class Interpreter(Context):
     def _call(self, name: str, nodes: tuple[Node, ...]) -> Operand:
         if name in self.addin:
             self.trace.uses_addin = True
-            return self.addin.call(name, [self.for_arrays.value(node) for node in nodes])
+            inner = replace(self, arrays=True, is_addin_argument=True)
+            return self.addin.call(name, [inner.read(inner.evaluate(node)) for node in nodes])
         if name in special_forms.SPECIAL_FORMS:
             return special_forms.call(self, name, nodes)
         if name in TRUSTED_FUNCTIONS or self.formualizer.knows(name):

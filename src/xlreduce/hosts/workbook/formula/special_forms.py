@@ -128,12 +128,12 @@ def _indirect(context: Context, address: Node, a1_style: Node = OMITTED) -> Oper
 
 def _row(context: Context, node: Node = OMITTED) -> Operand:
     area = context.home if node is OMITTED else _area(context, node)
-    return [[float(row)] for row in (area.rows if context.arrays else area.rows[:1])]
+    return [[float(row)] for row in area.rows[: None if context.maps_over(area) else 1]]
 
 
 def _column(context: Context, node: Node = OMITTED) -> Operand:
     area = context.home if node is OMITTED else _area(context, node)
-    return [[float(column) for column in (area.columns if context.arrays else area.columns[:1])]]
+    return [[float(column) for column in area.columns[: None if context.maps_over(area) else 1]]]
 
 
 def _count_along(axis: int, context: Context, node: Node) -> Operand:
@@ -156,6 +156,14 @@ def _implicit_intersection(context: Context, node: Node) -> Operand:
     if isinstance(operand, Area):
         return context.intersect(operand)
     return first(operand)
+
+
+def _is_formula(context: Context, node: Node) -> Operand:
+    area = _area(context, node)
+    if area.size > 1:
+        raise Unevaluable("ISFORMULA of a range is not supported; give it one cell")
+    formulas = context.book.sheets[area.sheet].formulas
+    return any(formula.area.overlaps(area) for formula in formulas)
 
 
 def _now(context: Context) -> float:
@@ -205,6 +213,7 @@ SPECIAL_FORMS: dict[str, tuple[int, int, Callable[..., Operand]]] = {
     "IFNA": (2, 2, partial(_if_error, lambda cell: cell == NA)),
     "INDEX": (2, 3, _index),
     "INDIRECT": (1, 2, _indirect),
+    "ISFORMULA": (1, 1, _is_formula),
     "LET": (3, 255, _let),
     "NOW": (0, 0, _now),
     "OFFSET": (3, 5, _offset),

@@ -69,6 +69,10 @@ class Package:
             root, xml_declaration=True, encoding="UTF-8", standalone=True
         )
 
+    def remove(self, name: str) -> None:
+        if name in self:
+            del self._parts[self._stored_names.pop(_normalize(name))]
+
     def relationships(self, name: str) -> list[Relationship]:
         """What a part links to. The package itself has the name `""`."""
         if relationships_part(name) not in self:

@@ -54,16 +54,18 @@ def patch_sheets(package: Package, calculation: Calculation) -> None:
         if not outcomes:
             continue
         root = package.read(sheet.part)
-        cells = _CellElements(root)
+        cells = CellElements(root)
+        if any(f.shared and outcome.kind is not f.kind for f, outcome in outcomes.items()):
+            unshare_formulas(sheet, cells)  # an array formula cannot be shared
         for row, column, value in _changes(sheet, outcomes, calculation):
             write_value(cells.at(row, column), value)
         for formula, outcome in outcomes.items():
             area, corner = outcome.area, outcome.values[0][0]
             cell = cells.at(area.top, area.left)
-            if area != formula.area or outcome.blocked:
+            if outcome.kind is not formula.kind or area != formula.area or outcome.blocked:
                 _set_formula_attributes(cell, t="array", ref=area.address)
-                workbook = calculation.book.part
-                if formula.kind is Kind.PLAIN and (mark := dynamic_array_mark(package, workbook)):
+                starts_to_spill = (formula.kind, outcome.kind) == (Kind.PLAIN, Kind.DYNAMIC)
+                if starts_to_spill and (mark := dynamic_array_mark(package, calculation.book.part)):
                     cell.set("cm", mark)
                 _extend_dimension(root, area)
             if as_stored(corner) != corner:  # an error that the file cannot store exactly
@@ -82,6 +84,16 @@ def _changes(
                     old = sheet.stored_value(row, column)
                     if type(old) is not type(value) or old != as_stored(value):
                         yield row, column, value
+
+
+def unshare_formulas(sheet: Sheet, cells: "CellElements") -> None:
+    """Give each cell of a shared formula its own text, so that it can change alone."""
+    for formula in sheet.formulas:
+        element = child(cells.at(formula.area.top, formula.area.left), "f")
+        if formula.shared and element is not None:
+            element.text = element.text or escape(formula.text)
+            for attribute in ("t", "si", "ref"):
+                element.attrib.pop(attribute, "")
 
 
 def _set_formula_attributes(cell: Element, **attributes: str) -> None:
@@ -120,7 +132,7 @@ class _NumberedElements:
         return self._elements[number]
 
 
-class _CellElements:
+class CellElements:
     """A sheet's `<c>` elements, made when first needed."""
 
     def __init__(self, root: Element) -> None:
@@ -203,12 +215,32 @@ def _append(package: Package, part: str, tag: str, **attributes: str) -> None:
     package.replace(part, root)
 
 
+def remove_part(package: Package, owner: str, kind: str) -> None:
+    """Remove the parts of one kind that `owner` links to, with their links and content types."""
+    for link in package.relationships(owner):
+        if link.kind == kind:
+            package.remove(link.part)
+            _remove(package, relationships_part(owner), "Id", link.id)
+            _remove(package, _CONTENT_TYPES_PART, "PartName", f"/{link.part}")
+
+
+def _remove(package: Package, part: str, attribute: str, value: str) -> None:
+    root = package.read(part)
+    for element in [element for element in root if element.get(attribute) == value]:
+        root.remove(element)
+    package.replace(part, root)
+
+
+def chart_parts(package: Package, sheet: Sheet) -> list[str]:
+    drawings = package.related(sheet.part, "drawing")
+    return [chart for drawing in drawings for chart in package.related(drawing, "chart")]
+
+
 def patch_charts(package: Package, calculation: Calculation) -> None:
     """Refresh each chart's cached copy of its data, which a viewer draws without calculating."""
     for sheet in calculation.book.sheets.values():
         interpreter = calculation.interpreter(Area(sheet.name, 1, 1))
-        drawings = package.related(sheet.part, "drawing")
-        for part in (chart for drawing in drawings for chart in package.related(drawing, "chart")):
+        for part in chart_parts(package, sheet):
             root = package.read(part)
             for reference in list(root.iter("{*}numRef", "{*}strRef")):
                 _refresh_chart_cache(reference, interpreter)
