@@ -15,6 +15,7 @@ each_page = pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
 def test_declarations_and_worked_examples_are_current(path):
     page = path.read_text("utf-8")
     assert page == refreshed(page), "run: python -m tools.refresh_docs"
+    assert not re.search(r"^    .*hit a fault", page, re.MULTILINE)
 
 
 @each_page

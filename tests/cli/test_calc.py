@@ -28,6 +28,7 @@ def result_in_calc(profile):
         return book.get("A1")
 
 
+@pytest.mark.calc
 def test_installing_twice_and_removing_leave_a_clean_state(tmp_path):
     profile = Profile(tmp_path)
     assert sys.executable in profile.install_calc()

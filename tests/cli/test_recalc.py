@@ -172,13 +172,15 @@ def test_a_slip_in_the_syntax_gets_advice_and_no_parser_state(formula):
     assert "{1,2;3,4}" in message and "TokenSpan" not in message
 
 
-def test_the_published_examples_fit_on_a_screen_and_point_to_the_rest():
-    examples = Path(__file__).parents[2] / "examples.xlsx"
-    result = run("recalc", examples, "--show", "BALRED", "--show", "MINREAL")
+@pytest.mark.parametrize(
+    ("sheet", "start"), [("BALRED", "{'A': [[-1.888194321"), ("MINREAL", "{'num': [1.0], 'den'")]
+)
+def test_the_published_examples_fit_on_a_screen_and_point_to_the_rest(sheet, start):
+    result = run("recalc", Path(__file__).parents[2] / "examples.xlsx", "--show", sheet)
     lines = result.output.splitlines()
     assert len(lines) <= 50
-    assert [line.split("!")[0] for line in lines[:16:2]] == ["BALRED"] * 4 + ["MINREAL"] * 4
-    assert lines[9] == "    {'num': [1.0], 'den': [1.0, 1.0]}"
+    assert sum(f"={sheet}(" in line for line in lines) == 4
+    assert lines[1].startswith(f"    {start}")
     assert lines[-1].startswith("Not shown: ") and "leave --show out" in lines[-1]
     assert result.stderr.splitlines() == lines[-1:]
 
@@ -213,3 +215,21 @@ def test_untrusted_functions_and_added_prefixes_are_named(path):
     assert "Added Excel's prefix _xll. or _xlfn. in S!A2." in result.stdout
     assert result.exit_code == 0
     assert run("eval", "=GCD(4,6)").stderr.startswith("Warning: GCD")
+
+
+def test_values_writes_a_copy_that_needs_no_addin(path):
+    write_book(path, MODEL | {"F1": '=_xll.LTI.GET(_xll.BALRED(A1:B2,D1:D2,A4:B4,,1),"dcgain")'})
+    result = run("recalc", path, "-o", copy := path.with_name("copy.xlsx"), "--values")
+    assert (result.exit_code, result.stderr, len(result.stdout.splitlines())) == (0, "", 1)
+    assert openpyxl.load_workbook(copy)["S"]["F1"].value == pytest.approx(2)
+
+
+def test_values_never_replaces_the_workbook(path):
+    before = write_book(path, {"A1": "=MINREAL({0,1,1;1,2,1})"}).read_bytes()
+    os.link(path, alias := path.with_name("alias.xlsx"))
+    for output in (path, alias, path.parent / "." / path.name):
+        result = run("recalc", path, "-o", output, "--values")
+        assert result.exit_code == 1 and "give the copy another name" in result.stderr
+    result = run("recalc", path, "--values")
+    assert result.exit_code == 2 and "-o COPY.xlsx" in result.stderr
+    assert path.read_bytes() == before

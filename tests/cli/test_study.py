@@ -1,5 +1,7 @@
 """`xlreduce study`."""
 
+import hashlib
+from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +10,9 @@ import scipy.io
 from click.testing import CliRunner
 
 from tests.hosts.workbook.books import stored
+from tests.support.books import named
 from tests.support.implicit import rod
+from xlreduce import __version__
 from xlreduce.cli import main
 from xlreduce.files import read_model_file
 
@@ -129,3 +133,39 @@ def test_an_interruption_leaves_no_file(folder, monkeypatch):
     monkeypatch.setattr("xlreduce.core.implicit.krylov.KrylovFit.run", interrupt)
     assert study("rod.mat", "--collocated", "-o", "book.xlsx").exit_code == 1
     assert sorted(path.name for path in folder.iterdir()) == ["lags.npz", "rod.mat"]
+
+
+def record_of(path):
+    rows = stored(path, named(path, "record")[1], "Study")
+    return [(label, text) for label, _, text in rows]
+
+
+def checksum(path):
+    return hashlib.sha256(Path(path).read_bytes()).hexdigest()
+
+
+def test_it_records_its_source_with_the_date_and_the_version():
+    days = [date.today().isoformat()]
+    study("lags.npz", "--dt", "0", "--controller", "2", "-o", "book.xlsx")
+    *sources, (_, day), version = record_of("book.xlsx")
+    assert sources == [
+        ("Model file", "lags.npz"),
+        ("SHA-256", checksum("lags.npz")),
+        ("Read with", "--dt 0.0"),
+        ("Controller", "typed as text, and not read from a file"),
+    ]
+    assert day in [*days, date.today().isoformat()]
+    assert version == ("Built by", f"xlreduce {__version__}")
+
+
+@pytest.mark.parametrize("plant", ["parts", "parts/B.csv"])
+def test_it_records_each_file_that_it_read_from_a_folder(folder, plant):
+    (folder / "parts").mkdir()
+    for name, text in {"A.csv": "-1", "B.csv": "2", "C.csv": "3", "notes.txt": "mine"}.items():
+        (folder / "parts" / name).write_text(text)
+    study("lags.npz", "--plant", plant, "-o", "book.xlsx")
+    assert record_of("book.xlsx")[2:-2] == [
+        row
+        for name in ("A.csv", "B.csv", "C.csv")
+        for row in (("Plant file", name), ("SHA-256", checksum(f"parts/{name}")))
+    ]

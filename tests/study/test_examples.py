@@ -11,10 +11,12 @@ from tests.hosts.workbook.books import read_parts
 from tests.support.books import assert_same_example_values, calc_values, named, stored_values
 from tests.support.formulas import call, metrics, parsed
 from tests.support.processes import ROOT
+from tests.support.studies import assert_excel_can_plot
 from xlreduce import FUNCTIONS, CellError
 from xlreduce.hosts.workbook import recalculate
-from xlreduce.study.examples import write_examples, write_start
+from xlreduce.study.examples import write_examples
 from xlreduce.study.published import BALRED_CASES, MINREAL_CASES
+from xlreduce.study.self_check import write_self_check
 from xlreduce.study.writer import new_book
 
 EXAMPLES = ROOT / "examples.xlsx"
@@ -26,8 +28,9 @@ def report():
     return recalculate(EXAMPLES)
 
 
-def results_on(report, sheet):
-    return [result.rows[0][0] for result in report.results if result.sheet == sheet]
+def results_on(report, sheet, function=""):
+    results = (r for r in report.results if r.formula.startswith(f"=_xll.{function}"))
+    return [result.rows[0][0] for result in results if result.sheet == sheet]
 
 
 def layout(path):
@@ -72,8 +75,41 @@ def test_it_opens_on_a_welcome_above_a_self_check_that_passes(report):
     assert openpyxl.load_workbook(EXAMPLES, read_only=True).active.title == "Start"
     assert report.value("Start", "B1") == "Welcome to xlreduce"
     assert report.value("Start", "C7") == "(-0.384) (s - 47.38) / ((s + 1.024) (s + 4.455))"
-    assert report.value(*named(EXAMPLES, "self_checks")) == [["pass"]] * 14
-    assert report.value("Start", "B20") == "All is well."
+    assert report.value(*named(EXAMPLES, "self_checks")) == [["pass"]] * 16
+    assert report.value("Start", "C20").startswith("All is well")
+
+
+def test_the_working_sheets_are_out_of_sight():
+    sheets = openpyxl.load_workbook(EXAMPLES, read_only=True)
+    assert [sheet.title for sheet in sheets if sheet.sheet_state == "visible"] == [
+        *("Start", "Tutorial", "BALRED", "MINREAL", "Toolbox", "Process"),
+        *("Drive plant", "Drive", "Self-check"),
+    ]
+
+
+def test_no_model_text_runs_off_the_screen():
+    """Text runs on up to the next cell that holds anything. 190 characters are 1,330 pixels."""
+    seen = 0
+    for sheet in openpyxl.load_workbook(EXAMPLES, data_only=True):
+        widths = {
+            k: d.width for d in sheet.column_dimensions.values() for k in range(d.min, d.max + 1)
+        }
+        for row in sheet.iter_rows() if sheet.sheet_state == "visible" else ():
+            for k, cell in enumerate(row):
+                if str(cell.value).startswith("{'") and cell.number_format != ";;;":
+                    stop = next(later.column for later in row[k + 1 :] if later.value is not None)
+                    zoom = (sheet.sheet_view.zoomScale or 100) / 100
+                    assert zoom * sum(widths[j] for j in range(1, stop)) < 190
+                    seen += 1
+    assert seen > 15
+
+
+def test_no_chart_gets_text_from_a_process_that_cannot_be_read(report, tmp_path):
+    assert_excel_can_plot(EXAMPLES, report)
+    book = openpyxl.load_workbook(EXAMPLES)
+    book["Process"]["B5"] = "1/2s"
+    book.save(path := tmp_path / "edited.xlsx")
+    assert_excel_can_plot(EXAMPLES, recalculate(path))
 
 
 def blanks_as_zeros(value):
@@ -88,6 +124,12 @@ def errors_as_numbers(value):
 
 def first_cell(value):
     return value[0][0] if isinstance(value, list) else value
+
+
+def cut_short(value):
+    if isinstance(value, list):
+        return [[cell[:255] if isinstance(cell, str) else cell for cell in row] for row in value]
+    return value
 
 
 def faulty(before=lambda value: value, after=lambda value: value):
@@ -105,16 +147,18 @@ def faulty(before=lambda value: value, after=lambda value: value):
         (faulty(before=blanks_as_zeros), ["A blank in a range"]),
         (faulty(before=errors_as_numbers), ["An error value", "Nor is an error"]),
         (faulty(after=first_cell), ["An array result", "Such a model fills"]),
+        (FUNCTIONS | {"LTI.PAD": lambda values, *_: values}, ["A fixed range"]),
+        (faulty(before=cut_short), ["So does such a model"]),
         (FUNCTIONS | {"LTI.TF": lambda *_: CellError("#NAME?")}, ["A name with a dot"]),
     ],
-    ids=["blanks", "errors", "arrays", "dots"],
+    ids=["blanks", "errors", "arrays", "resizing", "long texts", "dots"],
 )
 def test_the_self_check_finds_a_fault_in_the_host(functions, claims, tmp_path):
     with new_book(path := tmp_path / "start.xlsx") as book:
-        write_start(book)
-    rows = recalculate(path, functions=functions).value("Start", "B20:D34")
-    assert rows[0][0].startswith("A check failed")
-    assert [row[2] for claim in claims for row in rows if row[0].startswith(claim)] == (
+        write_self_check(book)
+    summary, _, *rows = recalculate(path, functions=functions).value("Self-check", "B4:C21")
+    assert summary[0].startswith("A check failed")
+    assert [row[1] for claim in claims for row in rows if row[0].startswith(claim)] == (
         ["fail"] * len(claims)
     )
 
@@ -126,7 +170,7 @@ def test_the_formulas_to_copy_are_stored_to_spill():
     for name in ("Start", "Tutorial", "BALRED", "MINREAL", "Toolbox", "Process"):
         xml = parts[f"xl/worksheets/sheet{book.sheetnames.index(name) + 1}.xml"].decode()
         calls = re.findall(r"<c ([^>]*)><f([^>]*)>[^<]*_xll", xml)
-        assert len(calls) >= 4
+        assert calls
         for cell, formula in calls:
             assert 'cm="1"' in cell and 't="array"' in formula
             assert re.search(r'\br="(\w+)"', cell)[1] not in book[name].merged_cells
@@ -140,10 +184,22 @@ def test_the_tutorial_does_its_job_in_six_formulas(report):
 
 
 def test_the_eight_published_results(report):
-    assert results_on(report, "MINREAL") == [case.expected for case in MINREAL_CASES]
-    for text, case in zip(results_on(report, "BALRED"), BALRED_CASES, strict=True):
+    assert results_on(report, "MINREAL", "MINREAL") == [case.expected for case in MINREAL_CASES]
+    for text, case in zip(results_on(report, "BALRED", "BALRED"), BALRED_CASES, strict=True):
         for name, matrix in case.expected.items():
             assert_allclose(parsed(text)[name], matrix, atol=1e-12)
+
+
+def test_each_published_result_is_also_shown_as_numbers_and_in_factors(report):
+    for k, case in enumerate(BALRED_CASES):
+        wanted = np.block([[np.array(case.expected[name]) for name in row] for row in ("AB", "CD")])
+        shown = np.array(report.value("BALRED", f"V{6 + 9 * k}:Z{10 + 9 * k}"), object)
+        assert_allclose(shown[: len(wanted), : len(wanted)].astype(float), wanted, atol=1e-12)
+    assert report.value("BALRED", "T35") == "3 (s + 2) / ((s + 1) (s + 4))"  # 1/(s+1) + 2/(s+4)
+    assert report.value("BALRED", "T29").startswith("y2/u2 = ")
+    assert report.value("MINREAL", "J20:O20") == [
+        ["1 / (s^2 + 2s + 2)", None, "denominator", 1, 2, 2]
+    ]
 
 
 def test_the_drive_goes_from_ten_states_to_nine_to_four(report):
@@ -200,6 +256,6 @@ def test_the_spilling_examples_follow_their_inputs_in_calc(calc):
         assert book.get("Start!C7") == "600 / ((s + 1) (s + 5) (s + 30))"
         book.set("Tutorial!E7", 5)
         assert book.get("Tutorial!G10").startswith("// plant: 5 state")
-        book.set("BALRED!R7", 1)
+        book.set("BALRED!R6", 1)
         assert len(parsed(book.get("BALRED!T6"))["A"]) == 1
         assert book.errors() == {}

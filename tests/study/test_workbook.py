@@ -14,7 +14,8 @@ from tests.hosts.workbook.books import read_parts
 from tests.support import oracles
 from tests.support.books import assert_same_values, calc_values, errors_in, named, stored_values
 from tests.support.formulas import call, order_of, ss
-from tests.support.studies import built
+from tests.support.studies import assert_excel_can_plot, built, plotted
+from xlreduce import CellError
 from xlreduce.core.models import StateSpace
 from xlreduce.files import read_model_file
 from xlreduce.study.overview import MESSAGE, SCOPE
@@ -59,12 +60,8 @@ def test_it_reads_back_as_its_model(study):
 
 def test_the_matrices_to_copy_have_the_errors_shown(study):
     r = int(study["order"])
-    block = np.array(study.report.value("Reduced", "B8:AV55"), object)
-    D, C, B, A = (
-        block[rows, columns].astype(float)
-        for rows in (slice(2), slice(4, 4 + r))
-        for columns in (slice(2), slice(3, 3 + r))
-    )
+    block = np.array(study["reduced_matrices"], object)[: r + 2, : r + 2].astype(float)
+    A, B, C, D = block[:r, :r], block[:r, r:], block[r:, :r], block[r:, r:]
     s = 1j * np.append(0, np.geomspace(1e-2, 1e3, 3_000))
     wanted = oracles.response(ss(MODEL.A, MODEL.B, MODEL.C), s)
     errors = np.abs(wanted - oracles.response(ss(A, B, C, D), s))
@@ -91,13 +88,27 @@ def test_every_choice_reaches_the_tables(study, tmp_path):
     assert found["comparison"] == call("LTI.COMPARE", full, reduced, "0.01/s", 2, 2)
     code = call("LTI.EXPORT", reduced, "python")
     assert found["code"][: len(code)] == code
-    assert found["reduced_formula"] == call("LTI.EXPORT", call("LTI.CHANNEL", reduced, 2, 2))[0][0]
+
+
+def test_the_reduced_sheet_labels_its_matrices_and_follows_the_chosen_channel(two_by_two, tmp_path):
+    found = two_by_two.edited(tmp_path, order=2, input_channel=2)
+    channel = call("LTI.CHANNEL", found["reduced_model"], 2, 1)
+    assert found["reduced_formula"] == call("LTI.EXPORT", channel)[0][0]
+    labelled = np.array(found.report.value("Reduced", "A8:F13"), object)
+    assert labelled[0, 1:].tolist() == ["x1", "x2", "u1", "u2", ""]
+    assert labelled[1:, 0].tolist() == ["dx1/dt", "dx2/dt", "y1", "y2", ""]
+    assert labelled[1:3, 3:5].tolist() == call("LTI.GET", found["reduced_model"], "B")
 
 
 def two_loops(units):
     """Three lags in the first loop, of which two are nearly one, and a weak lag in the second."""
     B = np.array([[1, 0], [1, 0], [1, 0], [0, 1e-4]]) * [1, units]
     return StateSpace(np.diag([-1, -1.01, -9, -2]), B, (B > 0).T * 1.0, np.zeros((2, 2)))
+
+
+@pytest.fixture(scope="module")
+def two_by_two(tmp_path_factory):
+    return built(structure(2), tmp_path_factory.mktemp("two_by_two"))
 
 
 @pytest.mark.parametrize("units", [1, 1e-6])
@@ -143,7 +154,6 @@ def test_no_pass_unless_all_was_checked(servo, tmp_path, cells, smallest, verdic
     found = servo.edited(tmp_path, **{"controller": 0.5} | cells)
     assert (found["smallest_order"], found["verdict"]) == (smallest, verdict)
     assert words in found.message
-    assert all(isinstance(x, float) and x > 0 for x in found.logarithmic())
 
 
 def test_a_limit_in_per_cent_means_what_it_shows(servo, tmp_path):
@@ -189,16 +199,56 @@ def test_a_discrete_controller_takes_the_sample_time_of_the_model(tmp_path):
         replace(small(np.eye(2, k=1)), B=[[0], [1]], C=[[1, 0]]),
         small(np.diag([0.5, -1, -5]), D=1.0),
         small(np.array([[0.0, 1], [-1, 0]])),
-        StateSpace(np.diag([-1.0, -2]), np.eye(2), np.eye(2)[::-1], np.zeros((2, 2))),
     ],
-    ids=["one state", "double integrator", "unstable", "undamped", "first channel is zero"],
+    ids=["one state", "double integrator", "unstable", "undamped"],
 )
-def test_other_kinds_of_model_have_no_error_cell_and_no_zero_on_a_log_axis(model, tmp_path):
+def test_other_kinds_of_model_have_no_error_cell(model, tmp_path):
     study = built(model, tmp_path)
     assert errors_in(study.path) == {}
     assert (study["smallest_order"], study["verdict"]) == (study["order"], "pass")
-    values = list(study.logarithmic())
-    assert values and all(isinstance(x, float) and x > 0 for x in values)
+
+
+def test_a_channel_that_is_zero_has_no_bode_plot_and_says_so(tmp_path):
+    model = StateSpace(np.diag([-1.0, -2]), np.eye(2), np.eye(2)[::-1], np.zeros((2, 2)))
+    study = built(model, tmp_path)
+    assert (study["smallest_order"], study["verdict"]) == (study["order"], "pass")
+    assert "The chosen channel is zero" in study.message
+    assert {(key.split("!")[0], error) for key, error in errors_in(study.path).items()} == {
+        ("Curves", "#N/A")
+    }
+    *_, full, reduced = (
+        cells for title, _, cells in plotted(study.path, study.report) if title == "Gain"
+    )
+    assert set(full + reduced) == {CellError("#N/A")}
+    other = study.edited(tmp_path, output_channel=2)
+    assert other.message == "Reduced from 2 states to 2."
+    w, _, gain, _ = (
+        cells for title, _, cells in plotted(study.path, other.report) if title == "Gain"
+    )
+    assert_allclose(gain, -10 * np.log10(1 + np.square(w)), atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        {"input_channel": 3},
+        {"input_channel": "=1/0"},
+        {"order": "many"},
+        {"order": 1_000},
+        {"order": "=NA()"},
+        {"method": "best"},
+        {"method": "loop"},
+        {"step_end": "long"},
+        {"step_end": "=1/0"},
+        {"step_kind": "ramp", "controller": 1},
+        {"error_pct_limit": "=1/0"},
+        {"error_pct_limit": None},
+        {"error_pct_limit": -1},
+    ],
+    ids=str,
+)
+def test_no_series_holds_text_whatever_is_typed(two_by_two, tmp_path, cells):
+    assert_excel_can_plot(two_by_two.path, two_by_two.edited(tmp_path, **cells).report)
 
 
 def test_the_build_reports_its_progress(tmp_path):

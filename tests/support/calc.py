@@ -37,6 +37,18 @@ def calc():
         yield running
 
 
+@pytest.fixture(scope="module")
+def plain_calc(tmp_path_factory):
+    """A Calc that does not have the extension."""
+    with Calc(Profile(tmp_path_factory.mktemp("plain"))) as running:
+        yield running
+
+
+def pytest_itemcollected(item):
+    if {"calc", "plain_calc"} & {*getattr(item, "fixturenames", ())}:
+        item.add_marker("calc")
+
+
 @contextlib.contextmanager
 def running_calc(**environment):
     """Install the extension into a temporary profile, and start Calc with these variables set."""

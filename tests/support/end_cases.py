@@ -1,7 +1,6 @@
 """A pytest plugin that keeps only the first and last case of each parametrized test.
 
 That is enough to show that another version of Python or of a library has changed an interface.
-Tests on the shared LibreOffice are left out, as it has a Python of its own.
 """
 
 from itertools import groupby
@@ -12,7 +11,7 @@ def pytest_addoption(parser):
 
 
 def pytest_collection_modifyitems(config, items):
-    wanted = [item for item in items if "calc" not in getattr(item, "fixturenames", ())]
+    wanted = list(items)
     items.clear()
     for test, group in groupby(wanted, lambda item: item.nodeid.partition("[")[0]):
         cases, is_whole = list(group), test.startswith(tuple(config.option.every_case))

@@ -7,6 +7,7 @@ import openpyxl
 
 from tests.hosts.workbook.books import read_parts
 from tests.support.books import named
+from xlreduce import CellError
 from xlreduce.hosts.workbook import recalculate
 from xlreduce.hosts.workbook.addresses import split_sheet
 from xlreduce.study.overview import MESSAGE
@@ -14,10 +15,14 @@ from xlreduce.study.workbook import write_study
 
 
 class Study:
-    """A calculated study, whose cells are read and set by their names."""
+    """A calculated study, whose cells are read and set by their names.
+
+    In whatever state a test puts it, its charts are checked too.
+    """
 
     def __init__(self, path, report):
         assert (report.failures, report.cautions) == ([], [])
+        assert_excel_can_plot(path, report)
         self.path, self.report = path, report
 
     def __getitem__(self, name):
@@ -35,16 +40,27 @@ class Study:
         book.save(copy := folder / "edited.xlsx")
         return Study(self.path, recalculate(copy))
 
-    def logarithmic(self):
-        """Every number that a chart puts on a logarithmic axis."""
-        for name, part in read_parts(self.path).items():
-            if name.startswith("xl/charts/"):
-                axes = (text := part.decode()).split("<c:valAx>")[1:]
-                for axis, tag in zip(axes, ("xVal", "yVal"), strict=True):
-                    areas = re.findall(rf"<c:{tag}><c:numRef><c:f>(.*?)<", text)
-                    for area in areas if "logBase" in axis else ():
-                        cells = self.report.value(*split_sheet(area.replace("$", "")))
-                        yield from np.ravel(np.array(cells, object))
+
+def plotted(path, report):
+    """For each series and axis: the chart's title, whether it is logarithmic, and the cells."""
+    for name, part in read_parts(path).items():
+        if name.startswith("xl/charts/"):
+            axes = (text := part.decode()).split("<c:valAx>")[1:]
+            title = re.search("<a:t>(.*?)<", text)[1]
+            for axis, tag in zip(axes, ("xVal", "yVal"), strict=True):
+                for area in re.findall(rf"<c:{tag}><c:numRef><c:f>(.*?)<", text):
+                    cells = report.value(*split_sheet(area.replace("$", "")))
+                    yield title, "logBase" in axis, np.ravel(np.array(cells, object)).tolist()
+
+
+def assert_excel_can_plot(path, report):
+    """Excel draws text as 0, and raises an alert for a number that a logarithmic axis lacks."""
+    series = list(plotted(path, report))
+    assert series
+    for title, is_logarithmic, cells in series:
+        for cell in cells:
+            is_number = isinstance(cell, float) and (cell > 0 or not is_logarithmic)
+            assert is_number or cell == CellError("#N/A"), (title, cell)
 
 
 def built(model, folder, description="", **options):

@@ -82,6 +82,7 @@ def study(
         raise click.UsageError("give --controller or --plant, to go with its name or sample time")
     _check_output(output, [model, other or model], force)
     from xlreduce.core.settings import preferring
+    from xlreduce.study.record import source_record
     from xlreduce.study.workbook import write_study
 
     # Importing python-control would take as long as all of the reductions.
@@ -89,6 +90,8 @@ def study(
         label, found = read_model(model, name, dt, band, collocated)
         # This is printed first, so that a user who sees a misreading can stop the long calculation.
         notes, doubts, partner = [_say_what_was_read(label, found)], [*found.warnings], None
+        given = _options(name=name, dt=dt, band=band and "{!r} {!r}".format(*band))
+        sources = [*source_record("Model", found.files, given + ["--collocated"] * collocated)]
         if band and found.error:
             doubts.append(
                 f"Warning: the model holds only from {band[0]:g} to {band[1]:g} rad/s, but the "
@@ -99,12 +102,19 @@ def study(
             label, read, partner = _read_partner(other, other_name, other_dt, role, found.model)
             notes.append(_say_what_was_read(label, read, f"The {role}, as"))
             doubts += [f"{warning} That is about the {role}." for warning in read.warnings]
+            given = _options(f"{role}-", name=other_name, dt=other_dt)
+            sources += source_record(role.capitalize(), read.files, given)
         with progress_bar("Balancing the model") as progress:
             description, doubt = " ".join(notes), " ".join(doubts)
             report = write_study(
-                found.model, description, output, progress, partner, doubt, found.error
+                found.model, description, output, progress, partner, doubt, found.error, sources
             )
     _say_the_verdict(report, output, has_loop=partner is not None)
+
+
+def _options(prefix: str = "", **values: object) -> list[str]:
+    """The options that were given, as they are typed."""
+    return [f"--{prefix}{name} {value}" for name, value in values.items() if value is not None]
 
 
 def _say_what_was_read(label: str, found: ModelFile, start: str = "As") -> str:

@@ -36,13 +36,14 @@ class ModelFile:
 
     `system` is a transfer function if the file held one. `warnings` repeats the notes which say
     that the model may be wrong. `error` is the sampled error of approximating a large or improper
-    model, and otherwise 0.
+    model, and otherwise 0. `files` are those that it was read from.
     """
 
     system: Model
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     error: float = 0.0
+    files: tuple[Path, ...] = ()
 
     @property
     def model(self) -> StateSpace:
@@ -75,7 +76,8 @@ def read_model_file(
     """
     try:
         with np.errstate(all="ignore"):  # NaN and infinity are reported later, with their position
-            return _read(path, _Options(name, dt, band, collocated, report))
+            found = _read(path, _Options(name, dt, band, collocated, report))
+        return replace(found, files=found.files or (path,))
     except ModelError as error:
         raise ModelFileError(one_line(str(error))) from error
     except EarlierError as error:
@@ -90,7 +92,7 @@ def read_model_file(
 def _read(path: Path, options: _Options) -> ModelFile:
     name, suffix = options.name, path.suffix.lower()
     if path.is_dir():
-        return _build(read_folder(path), options)
+        return _build(read_folder(path), options, path)
     if not path.is_file():
         raise ModelFileError(f"{path} does not exist as a file or folder; name {_MODEL_PATHS}")
     reader = READERS.get(suffix)
@@ -113,7 +115,9 @@ def _read(path: Path, options: _Options) -> ModelFile:
     elif reader and not is_market_file(path) and not is_one_matrix(path, contents := reader(path)):
         return _build(contents, options)
     if names_a_part(matrix_key(path)):
-        found = _build(read_folder(path.parent), replace(options, name=name or path.name))
+        found = _build(
+            read_folder(path.parent), replace(options, name=name or path.name), path.parent
+        )
         note = one_line(f"{path.name} is one matrix, so the others were read from its folder.")
         return replace(found, notes=(note, *found.notes))
     raise ModelFileError(f"{path.name} is not a model file; name {_MODEL_PATHS}")
@@ -133,7 +137,8 @@ def with_stated_dt(model: Model, dt: float | None) -> ModelFile:
     return ModelFile(replace(model, dt=dt), (note,))
 
 
-def _build(contents: Contents, options: _Options) -> ModelFile:
+def _build(contents: Contents, options: _Options, folder: Path | None = None) -> ModelFile:
+    """`folder` is given if each source of the contents is a file in it."""
     # Imported late: the process that reads MAT-files loads this package, and needs no solver.
     from xlreduce.files.realization import realize
 
@@ -142,4 +147,6 @@ def _build(contents: Contents, options: _Options) -> ModelFile:
         stop_reader()  # its memory is better spent on the factorizations
     system, notes, problems, error = realize(saved, options.dt, options.band, options.report)
     warnings = tuple(one_line(f"Warning: {text}") for text in problems)
-    return ModelFile(system, (*map(one_line, notes), *warnings), warnings, error)
+    used = [source.name for source in contents.sources if source.name in saved.labels.values()]
+    files = tuple(folder / name for name in used) if folder else ()
+    return ModelFile(system, (*map(one_line, notes), *warnings), warnings, error, files)

@@ -53,8 +53,7 @@ class Chart:
     not_in_legend: int = 0
 
 
-def draw(sheet: Sheet, corner: str, charts: list[Chart]) -> None:
-    """Insert the charts in rows of two."""
+def draw(sheet: Sheet, corner: str, charts: list[Chart], per_row: int = 2) -> None:
     for k, chart in enumerate(charts):
         native = sheet.book.native.add_chart({"type": "scatter", "subtype": "straight"})
         for series in chart.series:
@@ -67,7 +66,8 @@ def draw(sheet: Sheet, corner: str, charts: list[Chart]) -> None:
         native.set_plotarea({"layout": _PLOT_AREA})
         native.set_chartarea({"border": {"color": "#D9D9D9"}})
         native.set_size({"width": _CHART_WIDTH - 8, "height": _CHART_HEIGHT - 8})
-        offset = {"x_offset": k % 2 * _CHART_WIDTH, "y_offset": k // 2 * _CHART_HEIGHT}
+        row, column = divmod(k, per_row)
+        offset = {"x_offset": column * _CHART_WIDTH, "y_offset": row * _CHART_HEIGHT}
         options = {"object_position": 3, "description": f"{chart.y.label} against {chart.x.label}"}
         sheet.native.insert_chart(corner, native, offset | options)
 

@@ -2,8 +2,10 @@
 
 Each column is one array formula, which keeps recalculation fast.
 
-A chart draws empty text as 0, which a logarithmic axis cannot show, and #N/A would be an error
-cell. So a line leaves out the rows without a value, and a dot without one is put outside the chart.
+Excel draws text as 0, even empty text, and leaves out only #N/A. So every plotted cell holds a
+number or #N/A. A sound study should have no error cell either, so a line leaves out the rows
+without a value, and a dot without one is put outside the chart. #N/A remains only where a line has
+no point at all, as for a channel that is zero.
 """
 
 from xlreduce.core.assessment.check import MODEL_NAMES
@@ -12,7 +14,7 @@ from xlreduce.study.plan import Plan
 from xlreduce.study.working import (
     CHOSEN_CHANNEL,
     NO_CONTROLLER,
-    channel_gains,
+    chosen_peak_gain,
     compare_cell,
     if_whole_loop,
 )
@@ -32,12 +34,11 @@ _NICHOLS_RANGE_DB, _BEYOND_GAIN_MARGIN_DB = 40, 10
 class CurvesSheet:
     """Allocates the sheet's columns from left to right. Each has a header above it."""
 
-    def __init__(self, sheet: Sheet, plan: Plan) -> None:
-        self.sheet, self._next = sheet, sheet["A5"]
+    def __init__(self, sheet: Sheet, rows: int) -> None:
+        self.sheet, self._next = sheet.hide(), sheet["A5"]
         sheet.title("The numbers behind the charts", corner="A1")
         sheet.set_widths(*[17] * 90)
         sheet.native.freeze_panes(5, 0)
-        rows = max(plan.states, plan.time_points, len(plan.frequencies))
         self._rows = self.constants("row", [*range(1, rows + 1)], "result")
 
     def rows(self, like: Block) -> str:
@@ -64,8 +65,17 @@ class CurvesSheet:
     def calculated(self, header: str, formula: str, rows: int) -> Block:
         return self.sheet.array_formula(self.allocate(header, rows), formula)
 
+    def plotted(self, header: str, formula: str, rows: int) -> Block:
+        """A column for a chart. The formula gives numbers or errors; `number` sees to that."""
+        return self.calculated(header, f"IFERROR({formula},NA())", rows)
+
     def value(self, header: str, formula: str) -> Block:
         return self.calculated(header, formula, 1)
+
+    def times(self, end: str, count: int) -> Block:
+        """Evenly spaced times from 0 to the value of the formula `end`."""
+        n = self._rows.at(0, 0, count).address
+        return self.plotted("time (s)", f"{end}*({n}-1)/{count - 1}", count)
 
     def usable_rows(self, usable: str, like: Block) -> str:
         """Write the numbers of the rows where `usable` is true, repeating the last as padding."""
@@ -79,8 +89,8 @@ class CurvesSheet:
         self, name: str | Block, shown: str, x: Block, y: str, hidden_y: str, style: str
     ) -> Series:
         """Dots, where `shown` is true. The others get `hidden_y`: positive and within the chart."""
-        xs = self.calculated("dots: x", f"IF({shown},{x},{_OFF_CHART_X})", x.height)
-        ys = self.calculated("dots: y", f"IF({shown},{y},{hidden_y})", x.height)
+        xs = self.plotted("dots: x", f"IF({shown},{x},{_OFF_CHART_X})", x.height)
+        ys = self.plotted("dots: y", f"IF({shown},{y},{hidden_y})", x.height)
         return Series(name, xs, ys, style)
 
     def line(self, name: str | Block, xs: list[str], ys: list[str], style: str) -> Series:
@@ -88,35 +98,36 @@ class CurvesSheet:
         x, y = self.allocate("line: x", 2), self.allocate("line: y", 2)
         for column, ends in ((x, xs), (y, ys)):
             for k, end in enumerate(ends):
-                self.sheet.formula(column.at(k), end, "result")
+                self.sheet.formula(column.at(k), f"IFERROR({end},NA())", "result")
         return Series(name, x, y, style)
+
+
+def number(cells: str) -> str:
+    """A formula for the numbers in these cells, with #N/A in the place of any text."""
+    return f"IF(ISNUMBER({cells}),{cells},NA())"
 
 
 def step_chart(columns: CurvesSheet, plan: Plan) -> Chart:
     columns.group("Step response")
-    times = columns.allocate("time (s)", plan.time_points)
     settling = f"N({compare_cell('settling_time', 'full', 'full_figures')})"
     automatic = f"IF({settling}>0,1.5*{settling},{plan.end_time!r})"
     end = columns.value("ends at (s)", f"IF(N(step_end)>0,step_end,{automatic})").address
-    columns.sheet.array_formula(times, f"{end}*({columns.rows(times)}-1)/{times.height - 1}")
-    series: list[Series] = []
+    times, edge = columns.times(end, plan.time_points), ""
+    series = []
     for name in MODEL_NAMES:
         looped = _closed_loop_step(plan, name, times.address)
         alone = f"LTI.STEP({name}_model,{times.address},{CHOSEN_CHANNEL})"
         table = columns.table(f"IF({NO_CONTROLLER},{alone},{looped})", times.height, 2)
         legend = f'"{name}"&IF({NO_CONTROLLER},""," loop")'
-        response = table.column(1)
-        if series:  # An unstable reduced loop would flatten the full one's curve.
-            full = series[0].y.address
-            edge = f"{_STEP_CHART_REACH}*MAX(MAX({full}),-MIN({full}))"
+        y = table.column(1).address
+        if not edge:  # An unstable reduced loop would flatten the full one's curve.
+            edge = f"{_STEP_CHART_REACH}*MAX(MAX({y}),-MIN({y}))"
             edge = columns.value("edge of the chart", f"IF({edge}>0,{edge},1)").address
-            values = response.address
-            clipped = f"IFERROR(IF(ABS({values})>{edge},SIGN({values})*{edge},{values}),{edge})"
-            response = columns.calculated("within the chart", clipped, times.height)
+        clipped = f"IF(ABS({number(y)})>{edge},SIGN({y})*{edge},{y})"
+        response = columns.plotted("within the chart", clipped, times.height)
         series.append(Series(columns.value("name", legend), times, response, name))
     columns.sheet.book.define("first_step", table.at(-1))
-    x, y = Axis("time (s)", minimum=0), Axis("output per unit step")
-    return Chart("Step response", x, y, series)
+    return Chart("Step response", Axis("time (s)", minimum=0), Axis("output per unit step"), series)
 
 
 def _closed_loop_step(plan: Plan, name: str, times: str) -> str:
@@ -148,7 +159,7 @@ def frequency_charts(columns: CurvesSheet, plan: Plan) -> tuple[Chart, Chart, Ch
     calls = (f"LTI.BODE({name}_model,{w.address},{CHOSEN_CHANNEL})" for name in MODEL_NAMES)
     full, reduced = (columns.table(call, w.height, 3) for call in calls)
     rows, gains, phases = _bode_lines(columns, full, reduced)
-    x = columns.calculated("frequency", f"INDEX({w.address},{rows})", w.height)
+    x = columns.plotted("frequency", number(f"INDEX({w.address},{rows})"), w.height)
     return (
         Chart("Gain", _FREQUENCY_AXIS, Axis("gain (dB)"), _both_models([x, x], gains)),
         Chart("Phase", _FREQUENCY_AXIS, Axis("phase (degrees)"), _both_models([x, x], phases)),
@@ -175,12 +186,12 @@ def _bode_lines(
     apart = f"(INDEX({phase},{top})-INDEX({reduced_phase},{top}))/360"
     turns = columns.value("turns apart", f"IFERROR(ROUND({apart},0),0)").address
     formulas = {
-        "full (dB)": f"INDEX({gain},{rows})",
-        "reduced (dB)": f"INDEX({reduced_gain},{rows})",
-        "full (°)": f"INDEX({phase},{rows})",
-        "reduced (°)": f'IFERROR(INDEX({reduced_phase},{rows})+360*{turns},"")',
+        "full (dB)": number(f"INDEX({gain},{rows})"),
+        "reduced (dB)": number(f"INDEX({reduced_gain},{rows})"),
+        "full (°)": number(f"INDEX({phase},{rows})"),
+        "reduced (°)": number(f"INDEX({reduced_phase},{rows})") + f"+360*{turns}",
     }
-    lines = [columns.calculated(*each, full.height) for each in formulas.items()]
+    lines = [columns.plotted(*each, full.height) for each in formulas.items()]
     return rows, lines[:2], lines[2:]
 
 
@@ -189,9 +200,8 @@ def _error_chart(columns: CurvesSheet, x: Block, gains: list[Block], phases: lis
     # |G - Gr|² / |G|², by the law of cosines, in a form that avoids cancellation.
     ratio = f"10^(({b}-{a})/20)"
     square = f"(1-{ratio})^2+4*{ratio}*SIN(({alpha}-{beta})*PI()/360)^2"
-    error = columns.calculated("error (dB)", f'IFERROR({a}+10*LOG10({square}+1E-30),"")', x.height)
-    chosen = f"{channel_gains('input')},input_channel,{channel_gains('output')},output_channel"
-    most = f"IFERROR(N(error_pct_in_use)/100*SUMIFS({channel_gains('peak_gain')},{chosen}),0)"
+    error = columns.plotted("error (dB)", f"{a}+10*LOG10({square}+1E-30)", x.height)
+    most = f"IFERROR(N(error_pct_in_use)/100*{chosen_peak_gain()},0)"
     allowed = columns.value("most allowed", most).address
     name = columns.value("name", f'IF({allowed}>0,"limit","largest")')
     height = f"IF({allowed}>0,20*LOG10({allowed}),MAX({error.address}))"

@@ -1,4 +1,4 @@
-"""A study's sheets of detailed results: Channels, Orders, Reduced and Code."""
+"""A study's sheets of detailed results: Channels and Orders."""
 
 from xlreduce.core.methods import OPTIMIZING_METHODS
 from xlreduce.formulas import catalog
@@ -7,7 +7,6 @@ from xlreduce.study.curves import CurvesSheet
 from xlreduce.study.overview import EQUALIZED
 from xlreduce.study.plan import Plan
 from xlreduce.study.working import (
-    CHOSEN_CHANNEL,
     WorkingSheet,
     channel_gains,
     check_cell,
@@ -30,7 +29,7 @@ _CHANNEL_LABELS = {
 
 def write_channels(sheet: Sheet, working: WorkingSheet, plan: Plan) -> None:
     """Write the Channels sheet: each channel's error, and the input and output weights."""
-    sheet.set_widths(1.5, 8, 8, 13, 13, 13, 15, 4, 10, 10, 13)
+    sheet.set_widths(1.5, 8, 8, 13, 13, 13, 15, 4, 10, 10, 13, 10)
     note = "Each is compared with its own gain, so neither units nor weights can hide an error."
     sheet.title("Every channel", note)
     sheet.heading(sheet["B4:G4"], "The reduced model, worst channel first")
@@ -43,6 +42,7 @@ def write_channels(sheet: Sheet, working: WorkingSheet, plan: Plan) -> None:
     sheet.header(sheet["I5"], "", "weight", "scaled by")
     _write_weights(sheet, sheet["I6"].at(0, 0, plan.inputs, 3), "input")
     _write_weights(sheet, sheet["I6"].at(plan.inputs, 0, plan.outputs, 3), "output")
+    sheet.print_up_to(sheet["L5"].at(max(plan.channels, plan.inputs + plan.outputs)))
 
 
 def _write_errors(
@@ -92,7 +92,7 @@ _MIN_PLOTTED_HSV, _MIN_PLOTTED_ERROR = "1E-14", "1E-10"
 
 def write_orders(sheet: Sheet, working: WorkingSheet, columns: CurvesSheet, plan: Plan) -> Chart:
     """Write the Orders sheet, a sweep over reduced orders, and return the chart of its errors."""
-    sheet.set_widths(1.5, 9, 2, 8, 13, 15, 8, 8, 2)
+    sheet.set_widths(1.5, 9, 2, 8, 13, 15, 8, 8, 2, *[7] * 8)
     sheet.title("The error at other orders")
     sheet.put(sheet["B4"], "Sweep optimal too, which is slow")
     asked = sheet.dropdown(sheet["G4"], ("no", "yes"), "no").address
@@ -113,7 +113,8 @@ def write_orders(sheet: Sheet, working: WorkingSheet, columns: CurvesSheet, plan
     sheet.formula(sheet["B2"], note, "note")
     shown = _write_errors(sheet, sheet["D9"], table, header, _SWEEP_LABELS)
     by_order = _error_by_order_chart(columns, plan, method, shown.column(0), shown.column(1))
-    draw(sheet, "J4", [by_order, _hankel_chart(columns, plan)])
+    draw(sheet, "J4", [by_order, _hankel_chart(columns, plan)], per_row=1)
+    sheet.print_up_to(orders.spanning(sheet["Q36"]))
     return by_order
 
 
@@ -150,58 +151,3 @@ def _hankel_chart(columns: CurvesSheet, plan: Plan) -> Chart:
         series.append(columns.dots(name, shown, states, str(values), str(top), style))
     y = Axis("value (gain)", log=True)
     return Chart("Hankel singular values", _integer_axis("state", plan.states), y, series)
-
-
-def write_matrices(sheet: Sheet, plan: Plan) -> None:
-    """Write the Reduced sheet. Its layout, [D C; B A], lets the matrices grow with the order."""
-    n = plan.max_matrix_order
-    sheet.title("The reduced model", corner="A1")
-    beyond = f"Above {n} states, take the matrices from the code sheet."
-    note = "To take a matrix away, copy it and paste it as values."
-    sheet.formula(sheet["A2"], f'IF(N(order)>{n},"{beyond}","{note}")', "note")
-    sheet.set_widths(9, *[13] * (plan.inputs + n + 10))
-    sheet.native.fit_to_pages(0, 0)
-
-    which = '"From input "&input_channel&" to output "&output_channel&", to four digits"'
-    sheet.formula(sheet["B4"], which if plan.channels > 1 else '"To four digits"', "label")
-    formula = f"INDEX(LTI.PAD(LTI.EXPORT(LTI.CHANNEL(reduced_model,{CHOSEN_CHANNEL})),9),1,1)"
-    sheet.book.define("reduced_formula", sheet.formula(sheet["B5:M5"], formula, "model"))
-    sheet.height(sheet["B5"], 12.5 * (1 + n // 10))
-
-    corner, below, beside = sheet["B8"], plan.outputs + 2, plan.inputs + 1
-    areas = {
-        "D": corner.at(0, 0, plan.outputs, plan.inputs),
-        "C": corner.at(0, beside, plan.outputs, n),
-        "B": corner.at(below, 0, n, plan.inputs),
-        "A": corner.at(below, beside, n, n),
-    }
-    for name, area in areas.items():
-        sheet.heading(area.at(-1), name)
-        usable = f"AND(N(order)<={n},NOT({is_error('INDEX(reduced_model,1,1)')}))"
-        sheet.padded_array(area, f'IF({usable},LTI.GET(reduced_model,"{name}"),"")', "entry")
-
-
-def write_code(sheet: Sheet, plan: Plan) -> None:
-    """Write the Code sheet: the reduced model in MATLAB, Python or C."""
-    sheet.set_widths(1.5, 26, 12, 90)
-    sheet.title("The reduced model as code", "Copy the column into a file.")
-    sheet.fill(sheet["B4"], [["Language"], ["Name"]], "plain")
-    language = sheet.dropdown(sheet["C4"], ("matlab", "python", "c", "c-float"), "matlab")
-    sheet.book.define("language", language)
-    sheet.put(sheet["D4"], "c-float is C in single precision; its comment gives the error", "hint")
-    sheet.book.define("code_name", sheet.put(sheet["C5"], "model", "input"))
-    call = "LTI.EXPORT(reduced_model,language,code_name)"
-    if not plan.dt:
-        sheet.fill(sheet["B6"], [["Sample it every (s)"], ["Sample it by"]], "plain")
-        sheet.book.define("code_step", sheet.positive_input(sheet["C6"], None))
-        start = "tustin" if plan.is_of_controller else "zoh"
-        sheet.book.define("code_sampling", sheet.dropdown(sheet["C7"], ("zoh", "tustin"), start))
-        hints = (
-            "C needs it; blank leaves the model continuous",
-            "zoh, the hold, suits a plant; tustin suits a controller or a filter",
-        )
-        sheet.fill(sheet["D6"], ([hint] for hint in hints), "hint")
-        sampled = "LTI.C2D(reduced_model,code_step,code_sampling)"
-        call = f"IF(LEN(code_step)=0,{call},LTI.EXPORT({sampled},language,code_name))"
-    lines = sheet["B9"].at(0, 0, plan.code_rows)
-    sheet.book.define("code", sheet.padded_array(lines, call, "line"))

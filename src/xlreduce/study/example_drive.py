@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from xlreduce.study.example_sheets import shown_formula
+from xlreduce.study.example_sheets import shown_model
 from xlreduce.study.partner import Partner
 from xlreduce.study.plan import Plan
 from xlreduce.study.workbook import write_study_sheets
@@ -52,11 +52,17 @@ def write_drive(book: Book) -> None:
     sheet = Sheet(book, "Drive plant", (1.5, 18, 48, 12, 36))
     note = "From torque demand (N m) to measured load speed (rad/s). The parameters are invented."
     sheet.title("The speed loop of an industrial drive: the plant", note)
-    sheet.native.fit_to_pages(1, 1)
     plant = _write_plant(sheet, _write_names(sheet))
-    description = "The plant of the sheet before this one, after MINREAL, under a PI controller."
+    description = (
+        "The plant of the sheet before this one, after MINREAL, under a PI controller. For its "
+        "loop, orders, reduced model and code, right-click a tab and unhide the other Drive sheets."
+    )
     title = "The speed loop of an industrial drive: is order 4 enough?"
-    write_study_sheets(book, _DRIVE_PLAN, str(plant), title, description, prefix="Drive")
+    record = [("Model", f"the sheet {sheet.name}")]
+    for detail in write_study_sheets(
+        book, _DRIVE_PLAN, str(plant), title, description, record, "Drive"
+    ):
+        detail.hide()
 
 
 def _write_names(sheet: Sheet) -> Block:
@@ -76,14 +82,12 @@ def _write_names(sheet: Sheet) -> Block:
 def _write_plant(sheet: Sheet, names: Block) -> Block:
     sheet.heading(sheet["B25:E25"], "The blocks in series")
     model = f'LTI.MODEL("{_DRIVE_EXPRESSION}",{names.address})'
-    whole = shown_formula(sheet, sheet["B27"], model, "line").address
+    whole = shown_model(sheet, sheet["B27:E27"], model).address
 
     sheet.heading(sheet["B29:E29"], "MINREAL cancels the near pair")
     sheet.fill(sheet["B30"], [["Tolerance (rad/s)"], ["Order before"], ["Order after"]], "plain")
     tolerance = sheet.put(sheet["C30"], 0.1, "input").address
-    plant = shown_formula(sheet, sheet["B35"], f"MINREAL({whole},{tolerance})", "line")
+    plant = shown_model(sheet, sheet["B35:E35"], f"MINREAL({whole},{tolerance})")
     for address, model in (("C31", whole), ("C32", plant.address)):
         sheet.formula(sheet[address], f'LTI.GET({model},"order")', "verdict")
-    for row in (27, 35):
-        sheet.put(sheet[f"F{row}"], " …")  # Stops the model's text running on across the sheet.
     return plant

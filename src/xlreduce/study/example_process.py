@@ -2,8 +2,9 @@
 
 from xlreduce.formulas.catalog import COMPARE_HEADER, COMPARE_METRICS
 from xlreduce.study.charts import Axis, Chart, Series, draw
-from xlreduce.study.example_sheets import shown_formula
-from xlreduce.study.writer import Block, Book, Sheet
+from xlreduce.study.curves import CurvesSheet, number
+from xlreduce.study.example_sheets import shown_formula, shown_model
+from xlreduce.study.writer import Book, Sheet
 
 _EXAMPLE_PROCESS = "2exp(-1.5s)/((10s+1)(5s+1)(2s+1))"
 _FIT_ROWS = 8
@@ -11,10 +12,8 @@ _PROCESS_TIME_POINTS = 101
 
 
 def write_process(book: Book) -> None:
-    sheet = Sheet(book, "Process", (1.5, 20, 13, 13, 13, 30, 2, *[10] * 12))
+    sheet = Sheet(book, "Process", (1.5, 20, 13, 13, 13, 30, 2))
     sheet.title("From a process to PI settings", "Times are in seconds. The process is invented.")
-    sheet.native.fit_to_pages(1, 1)
-    sheet.native.print_area("A1:S39")
     sheet.heading(sheet["B4:F4"], "1. The process: stable, with no integrator")
     process = sheet.put(sheet["B5:F5"], _EXAMPLE_PROCESS, "input text").address
 
@@ -33,35 +32,31 @@ def write_process(book: Book) -> None:
     notes = "closed-loop time constant: longer is more robust", "gain", "integral time"
     sheet.fill(sheet["D19"], ([note] for note in notes), "note")
     call = 'LTI.MODEL("Kc*(1+1/(Ti*s))",B19:C21)'
-    controller = shown_formula(sheet, sheet["B24"], call, "line").address
+    controller = shown_model(sheet, sheet["B24:F24"], call).address
 
     sheet.heading(sheet["B26:F26"], "4. The loop on the process (full), and on its fit (reduced)")
     figures = sheet["B28"].at(0, 0, len(COMPARE_METRICS) + 1, len(COMPARE_HEADER))
     call = f"LTI.PAD(LTI.COMPARE({process},{fit},{controller}),{figures.height},{figures.width})"
     sheet.round_display(sheet.style_header(shown_formula(sheet, figures, call, "result")).body)
-    _write_step_charts(sheet, {"process": process, "fit": fit}, controller, f"6*({tau}+{delay})")
+    models = {"process": str(sheet[process]), "fit": str(sheet[fit])}
+    _write_step_charts(sheet, models, str(sheet[controller]), f"6*({sheet[tau]}+{sheet[delay]})")
 
 
 def _write_step_charts(sheet: Sheet, models: dict[str, str], controller: str, end: str) -> None:
-    sheet.heading(sheet["H21:P21"], "The charts' numbers")
-    times = sheet["H24"].at(0, 0, _PROCESS_TIME_POINTS)
-    sheet.put(times.at(-1), "time", "header")
-    sheet.array_formula(times, f"{end}*(ROW({times.address})-{times.top})/{times.height - 1}")
-    tables = (times.at(-1, column, times.height + 1, 2) for column in range(1, 9, 2))
+    columns = CurvesSheet(Sheet(sheet.book, "Process curves"), _PROCESS_TIME_POINTS)
+    times = columns.times(end, _PROCESS_TIME_POINTS)
 
-    def series(name: str, loop: str, model: str, style: str) -> Series:
-        table: Block = next(tables)
-        call = f"LTI.PAD(LTI.STEP({model},{times.address}),{table.height},2)"
-        sheet.style_header(sheet.spill(table, call, "result"))
-        sheet.put(table.at(-1), f"{loop}: {name}", "note")
-        return Series(name, times, table.body.column(1), style)
+    def series(name: str, model: str, style: str) -> Series:
+        table = columns.table(f"LTI.STEP({model},{times.address})", times.height, 2)
+        response = columns.plotted(name, number(table.column(1).address), times.height)
+        return Series(name, times, response, style)
 
     charts = []
     for title, form in (("Open loop", "{}"), ("PI control", f"LTI.LOOP({{}},{controller})")):
+        columns.group(title)
         lines = [
-            series(name, title, form.format(model), style)
+            series(name, form.format(model), style)
             for (name, model), style in zip(models.items(), ("full", "reduced"), strict=True)
         ]
         charts.append(Chart(title, Axis("time (s)", minimum=0), Axis("step response"), lines))
-    sheet.round_display(times.at(0, 0, times.height, 9))
-    draw(sheet, "H4", charts)
+    draw(sheet, "H4", charts, per_row=1)

@@ -1,5 +1,7 @@
 """The Tutorial, BALRED, MINREAL and Toolbox sheets of the examples."""
 
+from itertools import product
+
 from xlreduce.study.published import BALRED_CASES, MINREAL_CASES
 from xlreduce.study.writer import Block, Book, Sheet
 
@@ -16,34 +18,63 @@ def shown_formula(sheet: Sheet, area: Block, formula: str, style: str) -> Block:
     return sheet.spill(area, formula, style)
 
 
+def shown_model(sheet: Sheet, row: Block, formula: str) -> Block:
+    """Write a formula for a model in the first cell of a row, and cut its text off at the last."""
+    cell = shown_formula(sheet, row.at(), formula, "line")
+    # Text runs on until it meets a cell that is not empty.
+    room = round(sum(sheet.widths[row.left - 1 :][: row.width]))
+    sheet.formula(row.at(0, row.width), f'IF(LEN({cell.address})>{room}," …"," ")')
+    return cell
+
+
+def _shown_numbers(sheet: Sheet, area: Block, model: Block, part: str) -> None:
+    call = f'LTI.PAD(LTI.GET({model.address},"{part}"),{area.height},{area.width})'
+    sheet.round_display(shown_formula(sheet, area, call, "result"))
+
+
+def _shown_channels(sheet: Sheet, cell: Block, model: str, inputs: int, outputs: int) -> None:
+    """Write each channel as a readable formula. The first one's call stands above them."""
+    if inputs * outputs == 1:
+        shown_formula(sheet, cell, f"LTI.EXPORT({model})", "left")
+        return
+    sheet.put(cell.at(-1), f"=LTI.EXPORT(LTI.CHANNEL({model},1,1)), and so on", "code")
+    for k, (j, i) in enumerate(product(range(1, inputs + 1), range(1, outputs + 1))):
+        sheet.spill(cell.at(k), f'"y{i}/u{j} = "&LTI.EXPORT(LTI.CHANNEL({model},{j},{i}))', "left")
+
+
 def write_balred(book: Book) -> None:
-    sheet = Sheet(book, "BALRED", (1.5, *[4.5] * 17, 2, 84))
-    note = "Balanced reduction of a stable model. The result is a model, as text."
+    sheet = Sheet(book, "BALRED", (1.5, *[3.5] * 17, 2, 52, 3, *[7.5] * 5))
+    note = "Reduces a stable model. Each result is shown as text, in factors and as [A B; C D]."
     sheet.title("BALRED(A, B, C, D, order)", note)
     for k, case in enumerate(BALRED_CASES):
-        corner = sheet["B7"].at(8 * k)
-        sheet.heading(corner.at(-3, 0, 1, 19), case.title)
+        corner = sheet["B6"].at(9 * k)
+        sheet.heading(corner.at(-2, 0, 1, 25), case.title)
         inputs = [
             labelled_input(sheet, corner.at(0, column), name, getattr(case, name))
             for name, column in (("A", 0), ("B", 5), ("C", 8), ("D", 13))
         ]
         inputs.append(labelled_input(sheet, corner.at(0, 16), "order", [[case.order]]))
-        result = shown_formula(sheet, corner.at(-1, 18), f"BALRED({','.join(inputs)})", "model")
-        sheet.height(result, 50)
+        result = shown_model(sheet, corner.at(0, 18), f"BALRED({','.join(inputs)})")
+        _shown_channels(sheet, corner.at(2, 18), result.address, len(case.B[0]), len(case.C))
+        _shown_numbers(sheet, corner.at(0, 20, 5, 5), result, "ABCD")
 
 
 def write_minreal(book: Book) -> None:
-    sheet = Sheet(book, "MINREAL", (1.5, 13, *[8] * 4, 2, 10, 2, 50))
+    sheet = Sheet(book, "MINREAL", (1.5, 13, *[8] * 4, 2, 10, 2, 50, 2, 13, *[8] * 4))
     note = "Cancels common factors. Coefficients go highest power first; blanks are only padding."
     sheet.title("MINREAL(sysdata, [tolerance])", note)
     for k, case in enumerate(MINREAL_CASES):
-        corner = sheet["C6"].at(5 * k)
-        sheet.heading(corner.at(-2, -1, 1, 9), case.title)
+        corner = sheet["C6"].at(6 * k)
+        sheet.heading(corner.at(-2, -1, 1, 15), case.title)
         sheet.fill(corner.at(0, -1), [["numerator"], ["denominator"]], "plain")
         sysdata = labelled_input(sheet, corner.at(0, 0, 2, 4), "sysdata", [case.num, case.den])
         given = [] if case.tolerance is None else [case.tolerance]
         tolerance = labelled_input(sheet, corner.at(0, 5), "tolerance", [given])
-        shown_formula(sheet, corner.at(0, 7), f"MINREAL({sysdata},{tolerance})", "line")
+        result = shown_model(sheet, corner.at(0, 7), f"MINREAL({sysdata},{tolerance})")
+        shown_formula(sheet, result.at(2), f"LTI.EXPORT({result.address})", "left")
+        for row, label, part in ((0, "numerator", "num"), (2, "denominator", "den")):
+            sheet.put(corner.at(row, 9), label)
+            _shown_numbers(sheet, corner.at(row, 10, 1, 4), result, part)
 
 
 # Calc autocompletes an entry from the text in its column, so the numbers get a separate column.
@@ -67,13 +98,12 @@ def write_tutorial(book: Book) -> None:
         area = sheet[address]
         on_the_left, is_table = address.startswith("B"), area.width > 1
         sheet.heading(area.at(-2, 0, 1, 4 if on_the_left else 1), title)
-        if area.size > 1:
-            formula = f"LTI.PAD({formula},{area.height},{area.width})"
+        if area.size == 1:
+            return shown_model(sheet, area.at(0, 0, 1, 4 if on_the_left else 1), formula).address
+        formula = f"LTI.PAD({formula},{area.height},{area.width})"
         shown_formula(sheet, area, formula, "result" if is_table else "line")
         if is_table:
             sheet.round_display(sheet.style_header(area).body)
-        elif on_the_left:
-            sheet.put(area.at(0, 4), " …")  # Stops the model's text overflowing into the code.
         return area.address
 
     delayed = step("1. Add the delay", "B12", f"LTI.DELAY({plant},{delay})")
@@ -103,7 +133,8 @@ class _Page:
         return corner, corner.at(0, _TOOLBOX_RESULT_COLUMN)
 
     def model(self, corner: Block, formula: str) -> str:
-        return shown_formula(self.sheet, corner, formula, "line").address
+        row = corner.at(0, 0, 1, _TOOLBOX_COLUMNS - _TOOLBOX_RESULT_COLUMN)
+        return shown_model(self.sheet, row, formula).address
 
     def numbers(self, area: Block, formula: str, *, header: bool = False) -> None:
         shown_formula(self.sheet, area, formula, "result")
@@ -121,6 +152,7 @@ def write_toolbox(book: Book) -> None:
     )
     sheet.title("The reduction toolbox", note)
     sheet.native.set_portrait()
+    sheet.native.fit_to_pages(1, 0)
     sheet.native.set_zoom(90)
     page = _Page(sheet)
     plant = _model_in_a_cell(page)
@@ -200,9 +232,11 @@ def _frequency_weighting(page: _Page, plant: str) -> None:
 
 def _other_kinds_of_model(page: _Page) -> None:
     sheet = page.sheet
-    left, right = page.example("Clean first, then reduce", 2)
+    left, right = page.example("Clean first, then reduce", 6)
     rows = labelled_input(sheet, left, "numerator, denominator", [[2, 20, 42], [1, 12, 39, 28]])
-    page.model(right, f"BALRED(MINREAL({rows}),1)")
+    reduced = page.model(right, f"BALRED(MINREAL({rows}),1)")
+    _shown_channels(sheet, right.at(2), reduced, 1, 1)
+    _shown_numbers(sheet, right.at(4, 0, 2, 2), sheet[reduced], "ABCD")
 
     left, right = page.example("An integrator and an unstable pole are kept", 10)
     den = labelled_input(sheet, left, "denominator", [[1, 34, 115, -150, 0]])
@@ -214,15 +248,17 @@ def _other_kinds_of_model(page: _Page) -> None:
     den = labelled_input(sheet, left, "denominator", [[1, -1.6, 0.73, -0.09]])
     dt = labelled_input(sheet, left.at(0, 5), "dt (s)", [[0.1]])
     sampled = f'LTI.EXPORT(BALRED(LTI.TF(0.04,{den},{dt}),2,"matchdc"))'
-    page.model(right.at(0, 0, 2), sampled)
+    shown_formula(sheet, right.at(0, 0, 2), sampled, "line")
 
-    left, right = page.example("MINREAL in state space: two equal lags side by side are one", 2)
+    left, right = page.example("MINREAL in state space: two equal lags side by side are one", 9)
     inputs = [
         labelled_input(sheet, left, "A", [[-1, 0], [0, -1]]),
         labelled_input(sheet, left.at(0, 3), "B", [[1], [1]]),
         labelled_input(sheet, left.at(0, 5), "C", [[2, 2], [1, 0]]),
     ]
-    page.model(right, f"MINREAL(LTI.SS({','.join(inputs)}))")
+    minimal = page.model(right, f"MINREAL(LTI.SS({','.join(inputs)}))")
+    _shown_channels(sheet, right.at(2), minimal, 1, 2)
+    _shown_numbers(sheet, right.at(5, 0, 4, 3), sheet[minimal], "ABCD")
 
 
 def _several_channels(page: _Page) -> None:

@@ -64,6 +64,7 @@ def _write_matrix(sheet: Sheet, working: WorkingSheet, plan: Plan) -> str:
         "If an entry starts with a sign, type an apostrophe first.",
     )
     sheet.fill(typed.at(rows + 1, -1), ([hint] for hint in hints), "note")
+    sheet.print_up_to(typed.spanning(typed.at(rows + 2, 1)))
 
     # LTI.SS would leave out blank rows and columns, and needs at least one expression.
     entries = working.allocate(f"The typed matrix of the {role}", rows, columns)
@@ -77,6 +78,7 @@ def _write_matrix(sheet: Sheet, working: WorkingSheet, plan: Plan) -> str:
 
 # A loop has at most two margins for each state. A controller that is typed later gets more rows.
 _CONTROLLER_MARGIN_ROWS, _MAX_MARGIN_ROWS = 20, 600
+_PRINTED_MARGINS = 20
 _MARGIN_LABELS = {
     "gain_margin_db": "Gain margin (dB)",
     "phase_margin_deg": "Phase margin (°)",
@@ -137,7 +139,9 @@ def _write_each_loop(sheet: Sheet, corner: Block, working: WorkingSheet, plan: P
 
 def _write_every_margin(sheet: Sheet, corner: Block, plan: Plan) -> None:
     place = if_whole_loop(plan, f'", at {plan.input_noun} "&input_channel', '""')
-    sheet.formula(corner, f'"Every margin of the full loop"&{place}', "label")
+    cut_off = f"; the first {_PRINTED_MARGINS} are printed"
+    more = f'IF(COUNT(INDEX(margins,0,3))>{_PRINTED_MARGINS},"{cut_off}","")'
+    sheet.formula(corner, f'"Every margin of the full loop"&{place}&{more}', "label")
     sheet.fill(corner.at(1), [["kind", "frequency (rad/s)", "margin", "unit"]], "header")
     states = plan.states + (plan.partner.model.order if plan.partner.model else 0)
     rows = min(2 * states + _CONTROLLER_MARGIN_ROWS, _MAX_MARGIN_ROWS)
@@ -149,6 +153,7 @@ def _write_every_margin(sheet: Sheet, corner: Block, plan: Plan) -> None:
     holds_error = is_error(margins.at().address)
     sheet.format_if(margins, holds_error, num_format=";;;", bg_color=FAIL_STYLE["bg_color"])
     sheet.round_display(margins.body)
+    sheet.print_up_to(margins.at(_PRINTED_MARGINS, 6))
 
 
 def _write_gains(working: WorkingSheet) -> Block:

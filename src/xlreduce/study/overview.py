@@ -6,6 +6,7 @@ from xlreduce.core.assessment.check import CHECKS, DISK_MARGIN, MODEL_NAMES, PEA
 from xlreduce.core.interconnect import LOOP_KINDS
 from xlreduce.core.methods import METHODS, OPTIMIZING_METHODS
 from xlreduce.formulas.catalog import CHECK_HEADER
+from xlreduce.study.notice import MISSING_ADDIN
 from xlreduce.study.partner import MAX_MATRIX_CHANNELS
 from xlreduce.study.plan import Plan, study_limits
 from xlreduce.study.working import (
@@ -13,6 +14,7 @@ from xlreduce.study.working import (
     NO_CONTROLLER,
     WorkingSheet,
     check_cell,
+    chosen_peak_gain,
     compare_cell,
     if_whole_loop,
     keep_argument,
@@ -63,13 +65,11 @@ def write_overview(
     sheet: Sheet, working: WorkingSheet, plan: Plan, title: str, description: str
 ) -> None:
     sheet.set_widths(1, 32, 11, 9, 8, 30, 1, *[7] * 15)
-    sheet.native.fit_to_pages(1, 1)
     sheet.native.set_zoom(85)
     sheet.title(title)
-    text = f"{description} Yellow cells are inputs; all else follows.".strip()
+    text = f"{description} Yellow cells are inputs.".strip()
     sheet.put(sheet["B2:U2"], text, "remark")
     sheet.height(sheet["B2"], ROW_HEIGHT * math.ceil(len(text) / _DESCRIPTION_CHARACTERS_PER_LINE))
-    sheet.height(sheet["B3"], 6)
     _write_choices(sheet, plan)
     _write_verdict(sheet, working, plan)
     _write_methods(sheet, working, plan)
@@ -154,7 +154,10 @@ def _write_verdict(sheet: Sheet, working: WorkingSheet, plan: Plan) -> None:
         remarks += f"&IF({_is_below_model_error(plan)},{below},{included})"
     if doubts:
         word = f'IF(AND({word}="pass",OR({",".join(doubts)})),"in doubt",{word})'
-    formula = f'IFERROR(IF({is_error(MESSAGE)},"error",{word}),"error")'
+    word = f'IF({is_error(MESSAGE)},"error",{word})'
+    formula = (
+        f'IF(is_out_of_date,"out of date",IFERROR({word},{_if_missing("no add-in", "error")}))'
+    )
     sheet.book.define("verdict", sheet.formula(verdict, formula, "verdict"))
     sheet.colour_verdicts(verdict)
 
@@ -164,9 +167,15 @@ def _write_verdict(sheet: Sheet, working: WorkingSheet, plan: Plan) -> None:
     whole = f'"Every loop is closed{place}."'
     closed = if_whole_loop(plan, whole, one if plan.channels > 1 else '"The loop is closed."')
     none = f'"No loop was checked: there is no {plan.partner.role}."'
-    sheet.formula(scope, f'IF({VERDICT}="error","",IF({NO_CONTROLLER},{none},{closed}))', "hint")
+    covered = f"IF({NO_CONTROLLER},{none},{closed})"
+    sheet.formula(scope, f'IFERROR(IF({VERDICT}="error","",{covered}),"")', "hint")
     sheet.format_if(scope, f'ISNUMBER(FIND("checked",{scope.at().absolute}))', **CAUTION_STYLE)
     _write_message(sheet, working, plan, remarks)
+
+
+def _if_missing(without_addin: str, otherwise: str) -> str:
+    """A formula for one of two texts. Without the add-in, no input is to blame for an error."""
+    return f'IF(addin_is_missing,"{without_addin}","{otherwise}")'
 
 
 def _write_margin_at_plant_inputs(working: WorkingSheet) -> tuple[str, str]:
@@ -181,8 +190,10 @@ def _write_margin_at_plant_inputs(working: WorkingSheet) -> tuple[str, str]:
     margin = checks.at(1 + CHECKS.index(DISK_MARGIN), CHECK_HEADER.index("value"))
     is_low = f"IF(COUNT({margin},disk_margin_in_use)=2,{margin}<disk_margin_in_use,FALSE)"
     found = f'" At the plant\'s inputs the disk margin is "&ROUND({margin},3)'
-    sentence = f'IF(ISNUMBER({margin}),{found}&IF({is_low},", below its limit.","."),"")'
-    return is_low, sentence
+    has_failed = is_error(checks.at())  # as it does if it is cancelled
+    unknown = f'IF({has_failed}," At the plant\'s inputs the disk margin is not known.","")'
+    sentence = f'IF(ISNUMBER({margin}),{found}&IF({is_low},", below its limit.","."),{unknown})'
+    return f"OR({is_low},{has_failed})", sentence
 
 
 def _write_message(sheet: Sheet, working: WorkingSheet, plan: Plan, last: str) -> None:
@@ -211,6 +222,9 @@ def _write_message(sheet: Sheet, working: WorkingSheet, plan: Plan, last: str) -
     stability = check_cell(CHECKS.index(DISK_MARGIN), "note")
     why = f'IF(RIGHT({stability},8)="unstable"," T"&MID({stability},2,40)&".",{why})'
     text = f'"Reduced from "&{before}&" states to "&{after}&"."&{why}&{unlimited}&{last}'
+    if plan.channels > 1:
+        zero = " The chosen channel is zero, so it has no Bode plot."
+        text += f'&IF({chosen_peak_gain()}=0,"{zero}","")'
     message = sheet[MESSAGE]
     if plan.doubt:
         text = f'{working.sheet.put(working.allocate("The doubt"), plan.doubt)}&" "&{text}'
@@ -225,7 +239,11 @@ def _write_message(sheet: Sheet, working: WorkingSheet, plan: Plan, last: str) -
         text = f"IF({is_error(source)},{source},{text})"
     cell_error = "Error: a yellow cell holds a spreadsheet error. If it is an expression, type an "
     cell_error += "apostrophe before a leading + or -."
-    sheet.formula(message.at(0, 0, 1, 5), f'IFERROR({text},"{cell_error}")', "paragraph")
+    sheet.formula(
+        message.at(0, 0, 1, 5),
+        f"IFERROR({text},{_if_missing(MISSING_ADDIN, cell_error)})",
+        "paragraph",
+    )
     lines = (
         2
         + (plan.is_of_controller or plan.model_error > 0)

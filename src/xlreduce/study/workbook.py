@@ -1,7 +1,9 @@
 """Builds a study: a workbook of formulas and charts that compare a reduced model with the full one.
 
-Its sheets are written by `overview`, `loop_sheets`, `detail_sheets`, `curves` and `working`. They
-refer to each other's cells through defined names, such as `order` and `full_model`.
+Its sheets are written by `overview`, `loop_sheets`, `detail_sheets`, `result_sheets`, `curves` and
+`working`. They refer to each other's cells through defined names, such as `order` and `full_model`.
+
+Each visible sheet but Code prints on one page, or Reduced on two, so a report has seven at most.
 """
 
 from dataclasses import replace
@@ -10,10 +12,12 @@ from pathlib import Path
 from xlreduce.core.models import StateSpace
 from xlreduce.hosts.workbook import Report
 from xlreduce.hosts.workbook.calculation import Progress
-from xlreduce.study import charts, curves, detail_sheets, loop_sheets
+from xlreduce.study import charts, curves, detail_sheets, loop_sheets, result_sheets
+from xlreduce.study.notice import write_notice
 from xlreduce.study.overview import write_overview
 from xlreduce.study.partner import MAX_MATRIX_CHANNELS, Partner
 from xlreduce.study.plan import Plan, plan_for
+from xlreduce.study.record import Record, build_record, write_record
 from xlreduce.study.working import WorkingSheet, write_models
 from xlreduce.study.writer import Block, Book, Sheet, new_book
 
@@ -29,11 +33,13 @@ def write_study(
     partner: Partner | None = None,
     doubt: str = "",
     model_error: float = 0.0,
+    sources: Record = (),
 ) -> Report:
     """Save a study of the model, with its values calculated.
 
     `partner` closes its loop, and `doubt` says why the model may have been misread.
     `model_error` is that of the model itself, if it is the projection of a large one.
+    `sources` says where the models came from.
     """
     report_step = progress or (lambda *_: None)
     report_step(0, 2, "Looking for the smallest order that passes")
@@ -43,16 +49,25 @@ def write_study(
     full = f"LTI.SS({','.join(map(str, areas))},sample_time)"
     title = f"{'Controller' if plan.is_of_controller else 'Model'} reduction study"
     with new_book(path, progress) as book:
-        write_study_sheets(book, plan, full, title, description)
+        write_study_sheets(book, plan, full, title, description, [*sources, *build_record()])
         for area in areas:
-            _write_matrix(Sheet(book, area.sheet), area, model)
+            _write_matrix(Sheet(book, area.sheet).hide(), area, model)
     return book.report
 
 
 def write_study_sheets(
-    book: Book, plan: Plan, full: str, title: str, description: str, prefix: str = ""
-) -> None:
-    """Add a study of the model that the formula `full` gives. `prefix` starts each sheet's name."""
+    book: Book,
+    plan: Plan,
+    full: str,
+    title: str,
+    description: str,
+    record: Record,
+    prefix: str = "",
+) -> list[Sheet]:
+    """Add a study of the model that the formula `full` gives, and return its sheets of details.
+
+    `prefix` starts each sheet's name.
+    """
     overview = Sheet(book, prefix or "Study")
     names: list[str] = [plan.partner.role] if 1 < plan.channels <= MAX_MATRIX_CHANNELS else []
     names += ["channels"] if plan.channels > 1 else []
@@ -61,30 +76,34 @@ def write_study_sheets(
 
     working = WorkingSheet(sheets["working"])
     write_overview(overview, working, plan, title, description)
+    overview.print_up_to(write_record(overview, record))
     if plan.channels > 1:
         detail_sheets.write_channels(sheets["channels"], working, plan)
     loop_sheets.write_partner(sheets.get(plan.partner.role), working, plan)
     loop_sheets.write_loop(sheets["loop"], working, plan)
-    detail_sheets.write_matrices(sheets["reduced"], plan)
-    detail_sheets.write_code(sheets["code"], plan)
+    result_sheets.write_reduced(sheets["reduced"], working, plan)
+    result_sheets.write_code(sheets["code"], plan)
     write_models(working, plan, full)
 
-    columns = curves.CurvesSheet(sheets["curves"], plan)
+    rows = max(plan.states, plan.time_points, len(plan.frequencies))
+    columns = curves.CurvesSheet(sheets["curves"], rows)
     gain, phase, error, open_loop = curves.frequency_charts(columns, plan)
     step = curves.step_chart(columns, plan)
     by_order = detail_sheets.write_orders(sheets["orders"], working, columns, plan)
     charts.draw(overview, "H4", [gain, step, phase, open_loop, error, by_order])
+    details = [sheet for sheet in sheets.values() if not sheet.native.hidden]
+    write_notice(working, [overview, *details])
+    return details
 
 
 def _write_matrix(sheet: Sheet, area: Block, model: StateSpace) -> None:
     matrix = getattr(model, sheet.name)
     sheet.title(f"Matrix {sheet.name} of the full model", corner="A1")
     sheet.native.set_column(0, area.width - 1, 12)
-    sheet.native.fit_to_pages(0, 0)
     if sheet.name == "A" and model.order > _MAX_STATES_WITH_ZEROS:
         for i, j in zip(*matrix.nonzero(), strict=True):
-            sheet.put(area.at(int(i), int(j)), matrix[i, j], "input")
-        sheet.put(area.at(area.height - 1, area.width - 1), matrix[-1, -1], "input")
+            sheet.put(area.at(int(i), int(j)), matrix[i, j], "plain")
+        sheet.put(area.at(area.height - 1, area.width - 1), matrix[-1, -1], "plain")
         sheet.put(sheet["A2"], "A blank is 0.", "note")
     else:
-        sheet.fill(area, matrix.tolist(), "input")
+        sheet.fill(area, matrix.tolist(), "plain")

@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import datetime
+from itertools import accumulate
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -29,6 +30,8 @@ HIDDEN_STYLE = {"num_format": ";;;", "bg_color": "#FFFFFF", "font_color": "#FFFF
 # Arial is on nearly every system. Its usual substitute is a fifth wider, and the texts still fit.
 FONT = {"font_name": "Arial", "font_size": 10}
 ROW_HEIGHT = 14.25
+# A page shows this many rows and columns at most. With more, its text would be too small to read.
+_MAX_PRINTED_ROWS, _MAX_PRINTED_WIDTH = 80, 280
 
 _GREY_BORDER = {"border": 1, "border_color": "#BFBFBF"}
 _NOTE_STYLE = {"italic": True, "font_color": "#595959"}
@@ -54,6 +57,9 @@ _CELL_STYLES: dict[str, Mapping[str, object]] = {
     "input text": _INPUT_STYLE | {"align": "left"},
     # In a cell of this format, both 1 and 1% are typed in as one per cent.
     "input percent": _INPUT_STYLE | {"num_format": "0.0####%"},
+    # What is typed here stays text, and takes no part in the calculation.
+    "signature": _INPUT_STYLE | _WRAPPED | {"align": "left", "num_format": "@"},
+    "signal": _NOTE_STYLE | {"align": "right"},
     "result": {"align": "right"},
     "left": {"align": "left"},
     "percent": {"align": "right", "num_format": "0.000%"},
@@ -112,17 +118,22 @@ class _FullPrecision(float):
 
 
 class Sheet:
-    """A worksheet. `put` and `fill` write constants, so text that starts with `=` stays text."""
+    """A worksheet. `put` and `fill` write constants, so text that starts with `=` stays text.
+
+    `inputs` lists its yellow cells.
+    """
 
     def __init__(self, book: "Book", name: str, widths: Iterable[float] = ()) -> None:
         self.book, self.name = book, name
+        self.inputs: list[Block] = []
         self.native = book.native.add_worksheet(name)
         self.native.hide_gridlines(2)
         self.native.set_default_row(ROW_HEIGHT)
         self.native.set_landscape()
         self.native.set_paper(9)
-        self.native.set_margins(0.4, 0.4, 0.4, 0.4)
-        self.native.fit_to_pages(1, 0)
+        self.native.set_margins(0.4, 0.4, 0.4, 0.6)
+        self.native.fit_to_pages(1, 1)
+        self._set_footer()
         self.set_widths(*widths)
 
     def __getitem__(self, address: str) -> Block:
@@ -131,8 +142,29 @@ class Sheet:
         return Block(self.name, area.top, area.left, area.height, area.width)
 
     def set_widths(self, *widths: float) -> None:
+        """Set the widths of the first columns, in characters."""
+        self.widths = widths
         for column, width in enumerate(widths):
             self.native.set_column(column, column, width)
+
+    def hide(self) -> "Sheet":
+        """Hide the sheet's tab. That also keeps it out of print."""
+        self.native.hide()
+        return self
+
+    def print_up_to(self, last: Area, pages: int = 1) -> None:
+        """Print from A1 to the last cell of an area. If that is too much, the footer says so."""
+        wanted = last.rows[-1], last.columns[-1]
+        readable = sum(edge <= _MAX_PRINTED_WIDTH for edge in accumulate(self.widths))
+        rows = min(wanted[0], pages * _MAX_PRINTED_ROWS)
+        columns = wanted[1] if readable == len(self.widths) else min(wanted[1], readable)
+        self.native.print_area(0, 0, rows - 1, columns - 1)
+        self.native.fit_to_pages(1, pages)
+        if (rows, columns) != wanted:
+            self._set_footer("This sheet is too large to print whole. The rest is in the workbook.")
+
+    def _set_footer(self, remark: str = "") -> None:
+        self.native.set_footer(f"&L&8&F, &A&C&8{remark}&R&8Page &P of &N", {"margin": 0.25})
 
     def put(self, area: Block, value: float | str | None, style: str = "plain") -> Block:
         """Write one value. An area of several cells is merged."""
@@ -235,7 +267,8 @@ class Sheet:
     def colour_verdicts(self, area: Block) -> None:
         """Show "pass" in green, a doubt in amber, and failures and errors in red."""
         text = f'{area.at().address}&""'
-        words = ",".join(f'{text}="{word}"' for word in ("fail", "no", "error", "not loaded"))
+        failures = "fail", "no", "error", "not loaded", "no add-in", "out of date"
+        words = ",".join(f'{text}="{word}"' for word in failures)
         self.format_if(area, f"OR({words},{is_error(text)})", **FAIL_STYLE)
         self.format_if(area, f'{text}="pass"', **_PASS_STYLE)
         self.format_if(area, f'{text}="in doubt"', **CAUTION_STYLE)
@@ -246,8 +279,10 @@ class Sheet:
         self.native.conditional_format(*area.corners, rule)
 
     def _merged(self, area: Block, style: str) -> Any:
-        """Merge an area of several cells, and return the style's format."""
+        """Merge an area of several cells, note it if it is an input, and return its format."""
         cell_format = self.book.formats[style]
+        if style.startswith("input"):
+            self.inputs.append(area.at())
         if area.size > 1:
             self.native.merge_range(*area.corners, "", cell_format)
         return cell_format

@@ -14,6 +14,8 @@ from tests.support.calc_processes import all_end, children, hanging_worker, pare
 from tests.support.calc_profile import Profile
 from xlreduce.hosts.calc.shim.client import IDLE_SECONDS
 
+pytestmark = pytest.mark.calc
+
 
 @pytest.fixture
 def profile(tmp_path):

@@ -8,6 +8,8 @@ from tests.support.calc import Calc, Chart, Series
 from tests.support.calc_profile import Profile
 from xlreduce import CellError
 
+pytestmark = pytest.mark.calc
+
 NOT_AVAILABLE = CellError("#N/A")
 
 

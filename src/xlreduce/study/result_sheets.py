@@ -1,0 +1,125 @@
+"""The sheets from which a study's result is taken away: Reduced and Code."""
+
+import math
+
+import numpy as np
+
+from xlreduce.study.plan import Plan
+from xlreduce.study.working import WorkingSheet
+from xlreduce.study.writer import Block, Sheet
+
+# [A B; C D] is printed if it has no more rows and columns than this. More would be unreadable.
+_PRINTED_MATRIX_SHAPE = 40, 16
+# A transfer function spans this many columns, and each of its lines then holds five states.
+_FORMULA_COLUMNS, _FORMULA_LINE_CHARACTERS, _STATES_PER_LINE = 12, 150, 5
+# A row can be 409 points high at most, and two pages hold about this many lines in all.
+_FORMULA_LINE_HEIGHT, _MAX_FORMULA_LINES, _MAX_PRINTED_LINES = 12.5, 32, 120
+
+
+def write_reduced(sheet: Sheet, working: WorkingSheet, plan: Plan) -> None:
+    """Write the Reduced sheet: the transfer function in factors, and [A B; C D].
+
+    Where the matrices are too large to print, every channel's transfer function stands for them.
+    """
+    room = plan.max_matrix_order
+    sheet.set_widths(9, *[13] * max(room + plan.inputs, _FORMULA_COLUMNS))
+    sheet.title("The reduced model")
+    order = working.allocate("The order of the reduced model")
+    working.sheet.book.define("reduced_order", order)
+    working.sheet.formula(order, 'LTI.GET(reduced_model,"order")', "left")
+
+    rows, columns = _PRINTED_MATRIX_SHAPE
+    max_printed_order = min(rows - plan.outputs, columns - plan.inputs)
+    is_printed = plan.order <= max_printed_order
+    heading = _write_formulas(sheet, working, plan, every_channel=not is_printed).at(2)
+    area = heading.at(2, 0, room + plan.outputs, room + plan.inputs)
+    _write_matrices(sheet, area, plan)
+
+    if is_printed:
+        remark = f'IF(N(reduced_order)>{max_printed_order},"Only a part of them is printed.","")'
+        last = area.at(min(area.height, rows) - 1, min(area.width, columns) - 1)
+    else:
+        remark, last = '"They are in the workbook, but too large to print."', heading
+    text = f'"The matrices, as [A B; C D], with B and C shaded. "&{remark}'
+    beyond = f"Above {room} states, take the matrices from the Code sheet."
+    sheet.formula(heading, f'IF(N(reduced_order)>{room},"{beyond}",{text})', "label")
+    sheet.put(sheet["B2"], "To take a matrix away, copy it and paste it as values.", "note")
+    sheet.print_up_to(last.spanning(heading.at(0, _FORMULA_COLUMNS - 1)), 1 if is_printed else 2)
+
+
+def _write_formulas(sheet: Sheet, working: WorkingSheet, plan: Plan, every_channel: bool) -> Block:
+    """Write the chosen channel's transfer function, or all if they fit. Return the last cell."""
+    states = min(plan.max_matrix_order, max(1.25 * plan.order, 15))
+    lines = min(1 + math.ceil(states / _STATES_PER_LINE), _MAX_FORMULA_LINES)
+    channels = [("input_channel", "output_channel")]
+    if every_channel and plan.channels * (lines + 1) <= _MAX_PRINTED_LINES:
+        channels = [(f"{j + 1}", f"{i + 1}") for j, i in np.ndindex(plan.inputs, plan.outputs)]
+    texts = working.allocate("The reduced model in factors", len(channels))
+    not_shown = "Its factors cannot be shown here. Take the model from the Code sheet."
+    for k, (input, output) in enumerate(channels):
+        cell, text = sheet["B5"].at(2 * k), texts.at(k)
+        which = f'"From input "&{input}&" to output "&{output}&", to four digits"'
+        sheet.formula(cell.at(-1), which if plan.channels > 1 else '"To four digits"', "label")
+        # A discrete model's sample time follows in a second row.
+        call = f"LTI.EXPORT(LTI.CHANNEL(reduced_model,{input},{output}))"
+        working.sheet.formula(text, f"INDEX(LTI.PAD({call},9),1,1)", "code")
+        is_long, is_summary = (
+            f"LEN({text})>{lines * _FORMULA_LINE_CHARACTERS}",
+            f'LEFT({text},6)="model:"',
+        )
+        shown = f'IF(OR({is_long},{is_summary}),"{not_shown}",{text})'
+        sheet.formula(cell.at(0, 0, 1, _FORMULA_COLUMNS), shown, "model")
+        sheet.height(cell, _FORMULA_LINE_HEIGHT * lines)
+    sheet.book.define("reduced_formula", sheet["B5"])
+    return cell
+
+
+def _write_matrices(sheet: Sheet, area: Block, plan: Plan) -> None:
+    """Write [A B; C D] as one range, with the signals as its labels. It grows with the order."""
+    n, fits = "reduced_order", f"IF(ISNUMBER(reduced_order),reduced_order<={plan.max_matrix_order})"
+    sheet.padded_array(area, f'IF({fits},LTI.GET(reduced_model,"ABCD"),"")', "entry")
+    sheet.book.define("reduced_matrices", area)
+
+    def label(cells: Block, k: str, state: str, signal: str, count: int) -> None:
+        beyond = f'IF({k}<={n}+{count},"{signal}"&({k}-{n}),"")'
+        sheet.array_formula(cells, f'IF({fits},IF({k}<={n},{state},{beyond}),"")', "signal")
+
+    across, down = area.row(-1), area.column(-1)
+    column = f"(COLUMN({across.absolute})-COLUMN({down.at().absolute}))"
+    row = f"(ROW({down.absolute})-ROW({across.at().absolute}))"
+    label(across, column, f'"x"&{column}', "u", plan.inputs)
+    next_state = f'"x"&{row}&"[k+1]"' if plan.dt else f'"dx"&{row}&"/dt"'
+    label(down, row, next_state, "y", plan.outputs)
+    top, left = across.at().address, down.at().address
+    is_state_column = f'LEFT({top.rstrip("0123456789")}${across.top})="x"'
+    is_output_row = f'LEFT(${left})="y"'
+    is_b_or_c = f"AND(ISNUMBER({area.at().address}),({is_state_column})=({is_output_row}))"
+    sheet.format_if(area, is_b_or_c, bg_color="#E8EDF7")
+
+
+def write_code(sheet: Sheet, plan: Plan) -> None:
+    """Write the Code sheet: the reduced model in MATLAB, Python or C."""
+    sheet.set_widths(1.5, 26, 12, 90)
+    sheet.title("The reduced model as code", "Copy the column into a file.")
+    # A file cannot keep a visible sheet out of print, so its print area is one empty cell.
+    sheet.native.print_area("A8:A8")
+    sheet.fill(sheet["B4"], [["Language"], ["Name"]], "plain")
+    language = sheet.dropdown(sheet["C4"], ("matlab", "python", "c", "c-float"), "matlab")
+    sheet.book.define("language", language)
+    sheet.put(sheet["D4"], "c-float is C in single precision; its comment gives the error", "hint")
+    sheet.book.define("code_name", sheet.put(sheet["C5"], "model", "input"))
+    call = "LTI.EXPORT(reduced_model,language,code_name)"
+    if not plan.dt:
+        sheet.fill(sheet["B6"], [["Sample it every (s)"], ["Sample it by"]], "plain")
+        sheet.book.define("code_step", sheet.positive_input(sheet["C6"], None))
+        start = "tustin" if plan.is_of_controller else "zoh"
+        sheet.book.define("code_sampling", sheet.dropdown(sheet["C7"], ("zoh", "tustin"), start))
+        hints = (
+            "C needs it; blank leaves the model continuous",
+            "zoh, the hold, suits a plant; tustin suits a controller or a filter",
+        )
+        sheet.fill(sheet["D6"], ([hint] for hint in hints), "hint")
+        sampled = "LTI.C2D(reduced_model,code_step,code_sampling)"
+        call = f"IF(LEN(code_step)=0,{call},LTI.EXPORT({sampled},language,code_name))"
+    lines = sheet["B9"].at(0, 0, plan.code_rows)
+    sheet.book.define("code", sheet.padded_array(lines, call, "line"))
