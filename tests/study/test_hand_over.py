@@ -124,5 +124,6 @@ def test_a_calc_without_the_addin_shows_a_copy_with_values_whole(plain_calc, cal
         assert_same_values(calc_values(book), stored_values(copy.path))
         for live, kept in zip(wanted, book.charts("Study"), strict=True):
             assert kept.series[0].y == pytest.approx(live.series[0].y, rel=1e-6, abs=1e-5)
+    with plain_calc.open(copy.path) as book:
         book.set("order", 1)
         assert book.get("verdict") == "out of date"

@@ -34,8 +34,9 @@ def write_notice(working: WorkingSheet, sheets: Sequence[Sheet]) -> None:
     for k, cell in enumerate(cells):
         sheet.formula(inputs.at(k), f'IFERROR(IF(ISBLANK({cell}),"",{cell}),"error")', "left")
     echo = sheet.padded_array(inputs.at(0, 1, inputs.height), str(inputs))
-    differ = f'IF({is_live},FALSE,SUM(--(TRIM({inputs}&"")<>TRIM({echo}&"")))>0)'
-    book.define("is_out_of_date", sheet.array_formula(working.allocate("They differ"), differ))
+    differ = f'IF({is_live},FALSE,SUMPRODUCT(--(TRIM({inputs}&"")<>TRIM({echo}&"")))>0)'
+    # Without the extension, Calc would not pass the first edit on through an array formula.
+    book.define("is_out_of_date", sheet.formula(working.allocate("They differ"), differ))
 
     frozen = f'IF(is_out_of_date,"{_OUT_OF_DATE}","{_VALUES_ONLY}")'
     text = f'IF(addin_is_missing,"{MISSING_ADDIN}",IF({is_live},"",{frozen}))'

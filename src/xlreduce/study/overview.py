@@ -223,7 +223,7 @@ def _write_message(sheet: Sheet, working: WorkingSheet, plan: Plan, last: str) -
     why = f'IF(RIGHT({stability},8)="unstable"," T"&MID({stability},2,40)&".",{why})'
     text = f'"Reduced from "&{before}&" states to "&{after}&"."&{why}&{unlimited}&{last}'
     if plan.channels > 1:
-        zero = " The chosen channel is zero, so it has no Bode plot."
+        zero = " The chosen channel is zero in the full model."
         text += f'&IF({chosen_peak_gain()}=0,"{zero}","")'
     message = sheet[MESSAGE]
     if plan.doubt:
