@@ -7,9 +7,11 @@ import pytest
 from tests.support.books import assert_same_values, calc_values, errors_in, stored_values
 from tests.support.formulas import call, metrics, ss
 from tests.support.plants import peer, wood_and_berry
-from tests.support.studies import built
+from tests.support.studies import Study, built
+from xlreduce import FUNCTIONS
 from xlreduce.cells.model_text import read_model
 from xlreduce.files import read_model_file
+from xlreduce.hosts.workbook import recalculate
 from xlreduce.study.overview import SCOPE
 from xlreduce.study.partner import partner_for
 
@@ -95,5 +97,13 @@ def test_a_controller_that_is_fragile_at_the_actuators_is_in_doubt(tmp_path):
     assert max(control.feedback(x, peer(K)).poles().real.max() for x in skewed) > 0
     study = in_its_loop(K, G, "plant", tmp_path)
     assert study["verdict"] == "in doubt" and "0.019, below its limit" in study.message
+
+    def cancelled_at_the_plant(full, reduced, *others):
+        is_cancelled = len(others) == 2
+        return "Error: cancelled" if is_cancelled else call("LTI.CHECK", full, reduced, *others)
+
+    report = recalculate(study.path, functions=FUNCTIONS | {"LTI.CHECK": cancelled_at_the_plant})
+    unknown = Study(study.path, report)
+    assert unknown["verdict"] == "in doubt" and "disk margin is not known" in unknown.message
     as_plant = in_its_loop(G, K, "controller", tmp_path)
     assert as_plant["verdict"] == "fail" and "the full loop misses a limit too" in as_plant.message

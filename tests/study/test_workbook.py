@@ -187,6 +187,7 @@ def test_sampling_converts_the_result_and_no_cell_relabels_the_model(servo, tmp_
 def test_a_discrete_controller_takes_the_sample_time_of_the_model(tmp_path):
     study = built(model := small(np.diag([-1.0, -5, -20]), dt=0.01), tmp_path)
     assert read_model_file(study.path).model.dt == 0.01
+    assert study.report.value("Reduced", "B2").startswith("The sample time is 0.01 s.")
     found = study.edited(tmp_path, controller="0.002(z-0.9)/(z-1)")
     assert found["loop_controller"] == call("LTI.TF", [[0.002, -0.0018]], [[1, -1]], model.dt)
     assert found["comparison"][7][:3] == ["closed_loop_stable", "yes", "yes"]
@@ -226,6 +227,11 @@ def test_a_channel_that_is_zero_has_no_bode_plot_and_says_so(tmp_path):
         cells for title, _, cells in plotted(study.path, other.report) if title == "Gain"
     )
     assert_allclose(gain, -10 * np.log10(1 + np.square(w)), atol=1e-9)
+
+
+def test_an_integrator_is_not_called_zero(tmp_path):
+    study = built(StateSpace(np.diag([0.0, -2]), np.eye(2), np.eye(2), np.zeros((2, 2))), tmp_path)
+    assert study.message == "Reduced from 2 states to 2."
 
 
 @pytest.mark.parametrize(

@@ -69,7 +69,7 @@ def recalc(
 
     with one_line_errors(), progress_bar("Reading the workbook") as progress:
         report = recalculate(book, output, progress, values=values)
-    # Who asks for a copy does not need all of its results in the terminal too.
+    # A copy with values holds the results, so they are printed only on request.
     names = show or ([] if values and not everything else [""])
     parts = [part for name in names for part in _parts(report, name, everything)]
     for heading, rows in parts:
@@ -78,7 +78,7 @@ def recalc(
             say(f"    {line}")
     for line in _problems(report, everything):
         say(line, err=True)
-    if report.prefixed:
+    if report.prefixed and not values:
         say(f"Added Excel's prefix _xll. or _xlfn. in {_listed(report.prefixed, everything)}.")
     form = ", with values in place of the add-in's formulas" if values else ""
     say(_summary(report) + (f" Wrote {output}{form}." if output else ""))

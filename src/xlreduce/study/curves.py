@@ -14,7 +14,7 @@ from xlreduce.study.plan import Plan
 from xlreduce.study.working import (
     CHOSEN_CHANNEL,
     NO_CONTROLLER,
-    chosen_peak_gain,
+    channel_gains,
     compare_cell,
     if_whole_loop,
 )
@@ -66,7 +66,7 @@ class CurvesSheet:
         return self.sheet.array_formula(self.allocate(header, rows), formula)
 
     def plotted(self, header: str, formula: str, rows: int) -> Block:
-        """A column for a chart. The formula gives numbers or errors; `number` sees to that."""
+        """A column for a chart, with #N/A for any error. Wrap what may be text in `number`."""
         return self.calculated(header, f"IFERROR({formula},NA())", rows)
 
     def value(self, header: str, formula: str) -> Block:
@@ -158,6 +158,8 @@ def frequency_charts(columns: CurvesSheet, plan: Plan) -> tuple[Chart, Chart, Ch
     w = columns.constants("frequency (rad/s)", plan.frequencies, "input")
     calls = (f"LTI.BODE({name}_model,{w.address},{CHOSEN_CHANNEL})" for name in MODEL_NAMES)
     full, reduced = (columns.table(call, w.height, 3) for call in calls)
+    has_no_gain = f"AND(COUNT({full.column(0).address})>0,COUNT({full.column(1).address})=0)"
+    columns.sheet.book.define("channel_is_zero", columns.value("it is zero", has_no_gain))
     rows, gains, phases = _bode_lines(columns, full, reduced)
     x = columns.plotted("frequency", number(f"INDEX({w.address},{rows})"), w.height)
     return (
@@ -201,7 +203,8 @@ def _error_chart(columns: CurvesSheet, x: Block, gains: list[Block], phases: lis
     ratio = f"10^(({b}-{a})/20)"
     square = f"(1-{ratio})^2+4*{ratio}*SIN(({alpha}-{beta})*PI()/360)^2"
     error = columns.plotted("error (dB)", f"{a}+10*LOG10({square}+1E-30)", x.height)
-    most = f"IFERROR(N(error_pct_in_use)/100*{chosen_peak_gain()},0)"
+    chosen = f"{channel_gains('input')},input_channel,{channel_gains('output')},output_channel"
+    most = f"IFERROR(N(error_pct_in_use)/100*SUMIFS({channel_gains('peak_gain')},{chosen}),0)"
     allowed = columns.value("most allowed", most).address
     name = columns.value("name", f'IF({allowed}>0,"limit","largest")')
     height = f"IF({allowed}>0,20*LOG10({allowed}),MAX({error.address}))"

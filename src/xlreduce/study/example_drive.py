@@ -59,9 +59,8 @@ def write_drive(book: Book) -> None:
     )
     title = "The speed loop of an industrial drive: is order 4 enough?"
     record = [("Model", f"the sheet {sheet.name}")]
-    for detail in write_study_sheets(
-        book, _DRIVE_PLAN, str(plant), title, description, record, "Drive"
-    ):
+    details = write_study_sheets(book, _DRIVE_PLAN, str(plant), title, description, record, "Drive")
+    for detail in details:
         detail.hide()
 
 

@@ -14,7 +14,6 @@ from xlreduce.study.working import (
     NO_CONTROLLER,
     WorkingSheet,
     check_cell,
-    chosen_peak_gain,
     compare_cell,
     if_whole_loop,
     keep_argument,
@@ -155,9 +154,8 @@ def _write_verdict(sheet: Sheet, working: WorkingSheet, plan: Plan) -> None:
     if doubts:
         word = f'IF(AND({word}="pass",OR({",".join(doubts)})),"in doubt",{word})'
     word = f'IF({is_error(MESSAGE)},"error",{word})'
-    formula = (
-        f'IF(is_out_of_date,"out of date",IFERROR({word},{_if_missing("no add-in", "error")}))'
-    )
+    word = f"IFERROR({word},{_if_missing('no add-in', 'error')})"
+    formula = f'IF(is_out_of_date,"out of date",{word})'
     sheet.book.define("verdict", sheet.formula(verdict, formula, "verdict"))
     sheet.colour_verdicts(verdict)
 
@@ -223,8 +221,7 @@ def _write_message(sheet: Sheet, working: WorkingSheet, plan: Plan, last: str) -
     why = f'IF(RIGHT({stability},8)="unstable"," T"&MID({stability},2,40)&".",{why})'
     text = f'"Reduced from "&{before}&" states to "&{after}&"."&{why}&{unlimited}&{last}'
     if plan.channels > 1:
-        zero = " The chosen channel is zero in the full model."
-        text += f'&IF({chosen_peak_gain()}=0,"{zero}","")'
+        text += '&IF(channel_is_zero," The chosen channel is zero in the full model.","")'
     message = sheet[MESSAGE]
     if plan.doubt:
         text = f'{working.sheet.put(working.allocate("The doubt"), plan.doubt)}&" "&{text}'
@@ -239,11 +236,8 @@ def _write_message(sheet: Sheet, working: WorkingSheet, plan: Plan, last: str) -
         text = f"IF({is_error(source)},{source},{text})"
     cell_error = "Error: a yellow cell holds a spreadsheet error. If it is an expression, type an "
     cell_error += "apostrophe before a leading + or -."
-    sheet.formula(
-        message.at(0, 0, 1, 5),
-        f"IFERROR({text},{_if_missing(MISSING_ADDIN, cell_error)})",
-        "paragraph",
-    )
+    text = f"IFERROR({text},{_if_missing(MISSING_ADDIN, cell_error)})"
+    sheet.formula(message.at(0, 0, 1, 5), text, "paragraph")
     lines = (
         2
         + (plan.is_of_controller or plan.model_error > 0)

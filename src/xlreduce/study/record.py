@@ -35,7 +35,7 @@ def write_record(sheet: Sheet, record: Record) -> Block:
     for name, address in fields.items():
         sheet.book.define(name, sheet.put(sheet[address], None, "signature"))
 
-    sheet.heading(sheet["H53:V53"], "Record")
+    sheet.heading(sheet["H53:V53"], "How it was built")
     rows = sheet["H54"].at(0, 0, len(record), 3)
     for k, (label, text) in enumerate(record):
         sheet.put(rows.at(k), label)

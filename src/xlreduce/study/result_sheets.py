@@ -23,7 +23,10 @@ def write_reduced(sheet: Sheet, working: WorkingSheet, plan: Plan) -> None:
     """
     room = plan.max_matrix_order
     sheet.set_widths(9, *[13] * max(room + plan.inputs, _FORMULA_COLUMNS))
-    sheet.title("The reduced model")
+    time = f"The sample time is {plan.dt:.12g} s. " if plan.dt else ""
+    sheet.title(
+        "The reduced model", f"{time}To take a matrix away, copy it and paste it as values."
+    )
     order = working.allocate("The order of the reduced model")
     working.sheet.book.define("reduced_order", order)
     working.sheet.formula(order, 'LTI.GET(reduced_model,"order")', "left")
@@ -43,7 +46,6 @@ def write_reduced(sheet: Sheet, working: WorkingSheet, plan: Plan) -> None:
     text = f'"The matrices, as [A B; C D], with B and C shaded. "&{remark}'
     beyond = f"Above {room} states, take the matrices from the Code sheet."
     sheet.formula(heading, f'IF(N(reduced_order)>{room},"{beyond}",{text})', "label")
-    sheet.put(sheet["B2"], "To take a matrix away, copy it and paste it as values.", "note")
     sheet.print_up_to(last.spanning(heading.at(0, _FORMULA_COLUMNS - 1)), 1 if is_printed else 2)
 
 
@@ -63,10 +65,8 @@ def _write_formulas(sheet: Sheet, working: WorkingSheet, plan: Plan, every_chann
         # A discrete model's sample time follows in a second row.
         call = f"LTI.EXPORT(LTI.CHANNEL(reduced_model,{input},{output}))"
         working.sheet.formula(text, f"INDEX(LTI.PAD({call},9),1,1)", "code")
-        is_long, is_summary = (
-            f"LEN({text})>{lines * _FORMULA_LINE_CHARACTERS}",
-            f'LEFT({text},6)="model:"',
-        )
+        is_long = f"LEN({text})>{lines * _FORMULA_LINE_CHARACTERS}"
+        is_summary = f'LEFT({text},6)="model:"'  # what LTI.EXPORT gives if it finds no factors
         shown = f'IF(OR({is_long},{is_summary}),"{not_shown}",{text})'
         sheet.formula(cell.at(0, 0, 1, _FORMULA_COLUMNS), shown, "model")
         sheet.height(cell, _FORMULA_LINE_HEIGHT * lines)
@@ -90,10 +90,9 @@ def _write_matrices(sheet: Sheet, area: Block, plan: Plan) -> None:
     label(across, column, f'"x"&{column}', "u", plan.inputs)
     next_state = f'"x"&{row}&"[k+1]"' if plan.dt else f'"dx"&{row}&"/dt"'
     label(down, row, next_state, "y", plan.outputs)
-    top, left = across.at().address, down.at().address
-    is_state_column = f'LEFT({top.rstrip("0123456789")}${across.top})="x"'
-    is_output_row = f'LEFT(${left})="y"'
-    is_b_or_c = f"AND(ISNUMBER({area.at().address}),({is_state_column})=({is_output_row}))"
+    is_state_column = f"COLUMN()-COLUMN({down.at().absolute})<={n}"
+    is_state_row = f"ROW()-ROW({across.at().absolute})<={n}"
+    is_b_or_c = f"AND(ISNUMBER({area.at().address}),({is_state_column})<>({is_state_row}))"
     sheet.format_if(area, is_b_or_c, bg_color="#E8EDF7")
 
 

@@ -27,12 +27,6 @@ def channel_gains(column: str) -> str:
     return f"INDEX(channel_gains,0,{CHANNELS_HEADER.index(column) + 1})"
 
 
-def chosen_peak_gain() -> str:
-    """A formula for the peak gain of the full model's chosen channel."""
-    chosen = f"{channel_gains('input')},input_channel,{channel_gains('output')},output_channel"
-    return f"SUMIFS({channel_gains('peak_gain')},{chosen})"
-
-
 def if_whole_loop(plan: Plan, whole: str, otherwise: str) -> str:
     """A formula that depends on whether the controller has several channels."""
     return f"IF(whole_loop,{whole},{otherwise})" if plan.channels > 1 else otherwise

@@ -30,7 +30,7 @@ HIDDEN_STYLE = {"num_format": ";;;", "bg_color": "#FFFFFF", "font_color": "#FFFF
 # Arial is on nearly every system. Its usual substitute is a fifth wider, and the texts still fit.
 FONT = {"font_name": "Arial", "font_size": 10}
 ROW_HEIGHT = 14.25
-# A page shows this many rows and columns at most. With more, its text would be too small to read.
+# A page shows at most this many rows, and characters across. More would be too small to read.
 _MAX_PRINTED_ROWS, _MAX_PRINTED_WIDTH = 80, 280
 
 _GREY_BORDER = {"border": 1, "border_color": "#BFBFBF"}
