@@ -220,7 +220,10 @@ def test_untrusted_functions_and_added_prefixes_are_named(path):
 def test_values_writes_a_copy_that_needs_no_addin(path):
     write_book(path, MODEL | {"F1": '=_xll.LTI.GET(_xll.BALRED(A1:B2,D1:D2,A4:B4,,1),"dcgain")'})
     result = run("recalc", path, "-o", copy := path.with_name("copy.xlsx"), "--values")
-    assert (result.exit_code, result.stderr, len(result.stdout.splitlines())) == (0, "", 1)
+    assert (result.exit_code, result.stderr) == (0, "")
+    assert result.stdout.splitlines()[1:] == [
+        "Those values no longer follow the workbook's inputs."
+    ]
     assert openpyxl.load_workbook(copy)["S"]["F1"].value == pytest.approx(2)
 
 

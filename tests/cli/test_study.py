@@ -74,6 +74,15 @@ def test_a_controller_is_a_gain_an_expression_or_a_file(controller):
     assert "is: pass. The loop is closed." in result.stdout
 
 
+@pytest.mark.parametrize("role", ["--controller", "--plant"])
+def test_a_gain_closes_the_loop_of_a_discrete_model(role):
+    result = study("1/((z-0.5)(z-0.1))", "--dt", "0.1", role, "0.1", "-o", "book.xlsx")
+    assert (result.exit_code, result.stderr) == (0, "")
+    assert "is: pass. The loop is closed." in result.stdout
+    # The loop gain 0.1 / ((z - 0.5) (z - 0.1)) is real and negative, -0.1 / 0.95, at cos ωT = 0.3.
+    assert stored("book.xlsx", "C27", "Study") == pytest.approx(20 * np.log10(9.5), abs=0.01)
+
+
 def test_a_plant_makes_it_a_study_of_a_controller():
     result = study("lags.npz", "--plant", "1/s", "-o", "book.xlsx")
     assert (result.exit_code, result.stderr) == (0, "")
@@ -167,5 +176,5 @@ def test_it_records_each_file_that_it_read_from_a_folder(folder, plant):
     assert record_of("book.xlsx")[2:-2] == [
         row
         for name in ("A.csv", "B.csv", "C.csv")
-        for row in (("Plant file", name), ("SHA-256", checksum(f"parts/{name}")))
+        for row in (("Plant file", f"parts/{name}"), ("SHA-256", checksum(f"parts/{name}")))
     ]

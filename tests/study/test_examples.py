@@ -79,6 +79,11 @@ def test_it_opens_on_a_welcome_above_a_self_check_that_passes(report):
     assert report.value("Start", "C20").startswith("All is well")
 
 
+def test_a_copy_with_values_claims_no_self_check(tmp_path):
+    recalculate(EXAMPLES, copy := tmp_path / "copy.xlsx", values=True)
+    assert stored_values(copy)["Start!C20"].startswith("This copy holds values only")
+
+
 def test_the_working_sheets_are_out_of_sight():
     sheets = openpyxl.load_workbook(EXAMPLES, read_only=True)
     assert [sheet.title for sheet in sheets if sheet.sheet_state == "visible"] == [

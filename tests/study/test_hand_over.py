@@ -89,6 +89,7 @@ def test_a_copy_with_values_has_the_results_and_says_what_it_is(study, copy):
 def test_a_copy_with_values_withdraws_its_verdict_if_an_input_is_changed(copy, tmp_path, cells):
     found = copy.edited(tmp_path, **cells)
     assert found["verdict"] == "out of date"
+    assert found.report.value("Study", "E21:E29") == [[""]] * 9
     assert found.report.value("Code", "B3").startswith("A yellow cell was changed")
 
 

@@ -82,6 +82,8 @@ def recalc(
         say(f"Added Excel's prefix _xll. or _xlfn. in {_listed(report.prefixed, everything)}.")
     form = ", with values in place of the add-in's formulas" if values else ""
     say(_summary(report) + (f" Wrote {output}{form}." if output else ""))
+    if values:
+        say("Those values no longer follow the workbook's inputs.")
     if show and (note := _left_out(report, show)):
         say(note, err=True)
     if report.failures:

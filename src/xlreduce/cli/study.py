@@ -100,7 +100,7 @@ def study(
         if other is not None:
             role: LoopRole = "controller" if plant is None else "plant"
             label, read, partner = _read_partner(other, other_name, other_dt, role, found.model)
-            notes.append(_say_what_was_read(label, read, f"The {role}, as"))
+            notes.append(_say_what_was_read(label, read, f"The starting {role}, as"))
             doubts += [f"{warning} That is about the {role}." for warning in read.warnings]
             given = _options(f"{role}-", name=other_name, dt=other_dt)
             sources += source_record(role.capitalize(), read.files, given)

@@ -42,6 +42,7 @@ def write_channels(sheet: Sheet, working: WorkingSheet, plan: Plan) -> None:
     sheet.header(sheet["I5"], "", "weight", "scaled by")
     _write_weights(sheet, sheet["I6"].at(0, 0, plan.inputs, 3), "input")
     _write_weights(sheet, sheet["I6"].at(plan.inputs, 0, plan.outputs, 3), "output")
+    sheet.native.set_portrait()
     sheet.print_up_to(sheet["L5"].at(max(plan.channels, plan.inputs + plan.outputs)))
 
 

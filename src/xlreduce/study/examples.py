@@ -46,7 +46,7 @@ def write_start(book: Book) -> None:
     _link(sheet, "B20", SELF_CHECK_SHEET)
     line = sheet["C20:E20"]
     sheet.formula(line, "self_check")
-    sheet.format_if(line, 'COUNTIF(self_checks,"pass")<ROWS(self_checks)', **FAIL_STYLE)
+    sheet.format_if(line, 'LEFT(self_check,11)<>"All is well"', **FAIL_STYLE)
 
 
 def _link(sheet: Sheet, cell: str, target: str) -> None:

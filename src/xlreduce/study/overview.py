@@ -279,7 +279,7 @@ def _write_check(sheet: Sheet, k: int, working: Sheet, pair: Block, plan: Plan) 
     sheet.put(limit, start, "input percent" if percent else "input")
     if own_error:
         word = f'IF({_is_below_model_error(plan)},"fail",{word})'
-    sheet.formula(verdict, f'IFERROR({word}&"","")', "result")
+    sheet.formula(verdict, f'IF(is_out_of_date,"",IFERROR({word}&"",""))', "result")
     sheet.colour_verdicts(verdict)
     remark = f'SUBSTITUTE({remark}&"","needs a controller","needs a {plan.partner.role}")'
     sheet.formula(note, f'IFERROR({remark},"")', "hint")

@@ -13,6 +13,7 @@ from typing import Literal
 import numpy as np
 
 from xlreduce.cells.model_text import as_cells, read_model
+from xlreduce.cells.numbers import number
 from xlreduce.cells.selection import rows_of
 from xlreduce.cells.transfer_matrix import read_transfer_matrix
 from xlreduce.core.analysis.roots import transfer_function
@@ -34,7 +35,7 @@ class Partner:
     """The initial contents of the cell, the matrix and the stored text, and the model they give."""
 
     role: LoopRole = "controller"
-    typed: str = ""
+    typed: str | float = ""
     matrix: tuple[tuple[str | float, ...], ...] = ()
     text: tuple[str, ...] = ()
     model: Model | None = None
@@ -42,6 +43,9 @@ class Partner:
 
 def partner_for(model: Model, role: LoopRole, source: str, expression: str | None) -> Partner:
     """`source` names where the model was read from, and `expression` is what the user typed."""
+    if expression and (gain := number(expression)) is not None:
+        # A controller may be a plain number, but a plant must be an expression.
+        return Partner(role, gain if role == "controller" else f"{gain!r}*1", model=model)
     if expression:
         return Partner(role, expression, model=model)
     if not model.order and 1 < math.prod(model.shape) <= MAX_MATRIX_CHANNELS:

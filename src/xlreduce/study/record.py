@@ -6,10 +6,13 @@ from datetime import date
 from pathlib import Path
 
 from xlreduce import __version__
-from xlreduce.study.writer import Block, Sheet
+from xlreduce.hosts.workbook.addresses import Area
+from xlreduce.study.writer import Sheet
 
 # Rows of a label and a text.
 Record = Sequence[tuple[str, str]]
+# As much as the cell for the reason shows, and so prints.
+_MAX_REASON_CHARACTERS = 400
 
 
 def source_record(role: str, files: Sequence[Path], options: Sequence[str] = ()) -> Record:
@@ -18,7 +21,9 @@ def source_record(role: str, files: Sequence[Path], options: Sequence[str] = ())
     for path in files:
         with path.open("rb") as file:
             checksum = hashlib.file_digest(file, "sha256").hexdigest()
-        rows += [(f"{role} file", path.name), ("SHA-256", checksum)]
+        # Files such as A.csv are known by their folder.
+        name = f"{path.resolve().parent.name}/{path.name}" if len(files) > 1 else path.name
+        rows += [(f"{role} file", name), ("SHA-256", checksum)]
     rows = rows or [(role, "typed as text, and not read from a file")]
     return [*rows, ("Read with", " ".join(options))] if options else rows
 
@@ -27,13 +32,17 @@ def build_record() -> Record:
     return [("Built on", date.today().isoformat()), ("Built by", f"xlreduce {__version__}")]
 
 
-def write_record(sheet: Sheet, record: Record) -> Block:
-    """Write the sign-off and the record at the foot of the first sheet. Return the last row."""
-    sheet.heading(sheet["B53:F53"], "Sign-off")
-    sheet.fill(sheet["B54"], [["Signed by"], ["Date"], ["Why this order will do"]], "plain")
-    fields = {"signed_by": "C54:F54", "signed_on": "C55:F55", "signed_because": "C56:F58"}
+def write_record(sheet: Sheet, record: Record) -> Area:
+    """Write the sign-off and the record at the foot of the first sheet. Return where they end."""
+    sheet.heading(sheet["B51:F51"], "Sign-off")
+    sheet.fill(sheet["B52"], [["Signed by"], ["Date"], ["Why this order will do:"]], "plain")
+    fields = {"signed_by": "C52:F52", "signed_on": "C53:F53", "signed_because": "B55:F59"}
     for name, address in fields.items():
         sheet.book.define(name, sheet.put(sheet[address], None, "signature"))
+    message = f"Only {_MAX_REASON_CHARACTERS} characters fit on the page. Please shorten the text."
+    sheet.validate(
+        sheet["B55"], message, validate="length", criteria="<=", value=_MAX_REASON_CHARACTERS
+    )
 
     sheet.heading(sheet["H53:V53"], "How it was built")
     rows = sheet["H54"].at(0, 0, len(record), 3)
@@ -41,4 +50,4 @@ def write_record(sheet: Sheet, record: Record) -> Block:
         sheet.put(rows.at(k), label)
         sheet.put(rows.at(k, 2, 1, 13), text, "line")
     sheet.book.define("record", rows)
-    return rows.at(max(len(record), 5) - 1, 0, 1, 15)
+    return rows.spanning(sheet["V59"])

@@ -13,7 +13,7 @@ _PRINTED_MATRIX_SHAPE = 40, 16
 # A transfer function spans this many columns, and each of its lines then holds five states.
 _FORMULA_COLUMNS, _FORMULA_LINE_CHARACTERS, _STATES_PER_LINE = 12, 150, 5
 # A row can be 409 points high at most, and two pages hold about this many lines in all.
-_FORMULA_LINE_HEIGHT, _MAX_FORMULA_LINES, _MAX_PRINTED_LINES = 12.5, 32, 120
+_FORMULA_LINE_HEIGHT, _MAX_FORMULA_LINES, _MAX_PRINTED_LINES = 12.5, 32, 90
 
 
 def write_reduced(sheet: Sheet, working: WorkingSheet, plan: Plan) -> None:
@@ -42,26 +42,30 @@ def write_reduced(sheet: Sheet, working: WorkingSheet, plan: Plan) -> None:
         remark = f'IF(N(reduced_order)>{max_printed_order},"Only a part of them is printed.","")'
         last = area.at(min(area.height, rows) - 1, min(area.width, columns) - 1)
     else:
-        remark, last = '"They are in the workbook, but too large to print."', heading
+        remark, last = '"They are in the workbook, and are not printed."', heading
     text = f'"The matrices, as [A B; C D], with B and C shaded. "&{remark}'
     beyond = f"Above {room} states, take the matrices from the Code sheet."
     sheet.formula(heading, f'IF(N(reduced_order)>{room},"{beyond}",{text})', "label")
     sheet.print_up_to(last.spanning(heading.at(0, _FORMULA_COLUMNS - 1)), 1 if is_printed else 2)
 
 
+def _lines_for(states: int) -> int:
+    return min(1 + math.ceil(states / _STATES_PER_LINE), _MAX_FORMULA_LINES)
+
+
 def _write_formulas(sheet: Sheet, working: WorkingSheet, plan: Plan, every_channel: bool) -> Block:
     """Write the chosen channel's transfer function, or all if they fit. Return the last cell."""
-    states = min(plan.max_matrix_order, max(1.25 * plan.order, 15))
-    lines = min(1 + math.ceil(states / _STATES_PER_LINE), _MAX_FORMULA_LINES)
-    channels = [("input_channel", "output_channel")]
-    if every_channel and plan.channels * (lines + 1) <= _MAX_PRINTED_LINES:
+    lines, channels = _lines_for(plan.max_matrix_order), [("input_channel", "output_channel")]
+    lines_each = min(lines, _MAX_PRINTED_LINES // plan.channels)
+    if every_channel and lines_each >= _lines_for(plan.order):
+        lines = lines_each
         channels = [(f"{j + 1}", f"{i + 1}") for j, i in np.ndindex(plan.inputs, plan.outputs)]
+    sheet.put(sheet["B4"], "The transfer function, rounded for reading", "label")
     texts = working.allocate("The reduced model in factors", len(channels))
     not_shown = "Its factors cannot be shown here. Take the model from the Code sheet."
     for k, (input, output) in enumerate(channels):
-        cell, text = sheet["B5"].at(2 * k), texts.at(k)
-        which = f'"From input "&{input}&" to output "&{output}&", to four digits"'
-        sheet.formula(cell.at(-1), which if plan.channels > 1 else '"To four digits"', "label")
+        cell, text = sheet["B5"].at(k), texts.at(k)
+        sheet.formula(cell.at(0, -1), f'"y"&{output}&" / u"&{input}', "remark")
         # A discrete model's sample time follows in a second row.
         call = f"LTI.EXPORT(LTI.CHANNEL(reduced_model,{input},{output}))"
         working.sheet.formula(text, f"INDEX(LTI.PAD({call},9),1,1)", "code")

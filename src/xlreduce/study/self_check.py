@@ -87,4 +87,6 @@ def write_self_check(book: Book) -> None:
         f'IF(COUNTIF({results.address},"pass")={len(checks)},"{well}",'
         f'IF({results.at().address}="not loaded","{missing}","{failed}"))'
     )
+    frozen = "This copy holds values only, so it needs no add-in and checks none."
+    summary = f'IF(IFERROR(_xlfn.ISFORMULA({results.at().address}),TRUE),{summary},"{frozen}")'
     book.define("self_check", sheet.formula(sheet["B4"], summary, "label"))

@@ -231,6 +231,18 @@ def test_a_summary_shows_a_pole_as_its_distance_from_1_only_where_it_must():
     assert "poles, least stable first: 1 - 2e-05, 0.95" in lines(model)
 
 
+@pytest.mark.parametrize("damping", [1e-2, 1e-3, 1e-6])
+@pytest.mark.parametrize("dt", [0, 0.3, 0.001])
+def test_text_keeps_a_sharp_resonance_in_its_place(damping, dt):
+    pole = np.sqrt(10.0049) * (1j - damping)
+    pole, peak = np.exp(np.array([pole, 1j * pole.imag]) * dt) if dt else (pole, 1j * pole.imag)
+    den = np.poly([pole, pole.conjugate()])
+    shown = parsed(call("LTI.TF", lines(call("LTI.TF", 1, [den.tolist()], dt))[0], None, dt))
+    assert np.polyval(np.ravel(shown["den"]), peak) == pytest.approx(
+        np.polyval(den, peak), rel=0.011, abs=0
+    )
+
+
 def test_text_for_several_channels_is_a_summary():
     assert lines(call("LTI.SS", [["1/(s^2+2s+5)", -2], [0, "1/s"]]), None, " rig ") == [
         "rig: 3 state(s), 2 input(s), 2 output(s)",

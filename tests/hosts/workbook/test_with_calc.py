@@ -41,9 +41,12 @@ def test_calc_opens_a_spill_that_was_added(calc, tmp_path):
         ('=LTI.GET(LTI.TF(1,L1:L2*2),"dcgain")', 0.25),
         ('=3*LTI.GET(LTI.TF(1,ABS(L1:L2)),"dcgain")', 1.5),
         ('=1*LTI.GET(LTI.TF(1,ROW(L1:L2)),"dcgain")', 0.5),
+        ('=MAX(ABS(LTI.GET("1/(s^2-3s+2)","den")))', 3),
+        ('=1*LTI.GET(LTI.TF(1,ABS(LTI.GET("1/(s-4)","den"))),"dcgain")', 0.25),
+        ('=SUM(LTI.GET("1/(s^2-3s+2)","den")^2)', 14),
     ],
 )
-def test_calc_shows_what_recalc_stored_for_arithmetic_on_a_range(
+def test_calc_shows_what_recalc_stored_for_a_calculation_on_each_entry(
     calc, tmp_path, formula, gain, stored_value
 ):
     cells = {"A1": (formula, stored_value or ""), "L1": 1, "L2": 2}

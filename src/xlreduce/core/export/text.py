@@ -1,4 +1,4 @@
-"""A model for reading, to four digits: in zero-pole-gain form, or else as a summary."""
+"""A model for reading, to about four digits: in zero-pole-gain form, or else as a summary."""
 
 import cmath
 from collections import Counter
@@ -17,6 +17,8 @@ from xlreduce.core.tolerances import COMPUTED_RTOL, SAME_RESPONSE_RTOL
 # A root this near to z = 1 is written as its distance from 1 if four digits would lose it: if they
 # would change that distance, or its distance from the unit circle, by more than the second figure.
 _MAX_DISTANCE_FROM_ONE, _SHOWN_DISTANCE_RTOL = 0.1, 1e-3
+# A factor gets more digits until rounding changes it by no more than this, at its own frequency.
+_SHOWN_DIGITS, _MAX_SHOWN_DIGITS, _SHOWN_PEAK_RTOL = 4, 15, 1e-2
 _MAX_LISTED_POLES = 10
 
 
@@ -62,22 +64,38 @@ def _factors(values: Complex, dt: float) -> list[str]:
 
 def _factor(root: complex, dt: float) -> str:
     variable = "z" if dt else "s"
+    # The point of the frequency axis that is nearest to the root.
+    peak = cmath.rect(1, cmath.phase(root)) if dt else 1j * root.imag
     if dt and _is_lost(root, _root_of_rounded_factor(root)):
-        variable, root = "(z - 1)", root - 1
+        variable, root, peak = "(z - 1)", root - 1, peak - 1
     if not root:
         return variable
+    coefficients = [-2 * root.real, abs(root) * abs(root)] if root.imag else [-root.real]
+    is_undamped = abs(peak - root) <= COMPUTED_RTOL * abs(root)
+    digits = _SHOWN_DIGITS if is_undamped else _digits_needed(coefficients, peak)
+    terms = [_term(c, digits) for c in coefficients]
     if not root.imag:
-        return f"({variable.strip('()')}{_term(-root.real)})"
-    damping = _term(-2 * root.real) + variable if abs(root.real) > COMPUTED_RTOL * abs(root) else ""
-    return f"({variable}^2{damping}{_term(abs(root) * abs(root))})"
+        return f"({variable.strip('()')}{terms[0]})"
+    damping = terms[0] + variable if abs(root.real) > COMPUTED_RTOL * abs(root) else ""
+    return f"({variable}^2{damping}{terms[1]})"
+
+
+def _digits_needed(coefficients: list[float], peak: complex) -> int:
+    """Four, or more for a resonance so sharp that four would move it off its own peak."""
+    exact = np.polyval([1, *coefficients], peak)
+    for digits in range(_SHOWN_DIGITS, _MAX_SHOWN_DIGITS):
+        shown = np.polyval([1, *(_rounded(c, digits) for c in coefficients)], peak)
+        if not abs(shown - exact) > _SHOWN_PEAK_RTOL * abs(exact):
+            return digits
+    return _MAX_SHOWN_DIGITS
 
 
 def _root_of_rounded_factor(root: complex) -> complex:
     """The root that its factor has in powers of z, with coefficients of four digits."""
     if not root.imag:
-        return _four_digits(root.real)
-    real = _four_digits(2 * root.real) / 2
-    return real + cmath.sqrt(real * real - _four_digits(abs(root) * abs(root)))
+        return _rounded(root.real)
+    real = _rounded(2 * root.real) / 2
+    return real + cmath.sqrt(real * real - _rounded(abs(root) * abs(root)))
 
 
 def _is_lost(root: complex, shown: complex) -> bool:
@@ -88,12 +106,12 @@ def _is_lost(root: complex, shown: complex) -> bool:
     )
 
 
-def _four_digits(value: float) -> float:
-    return float(f"{value:.4g}")
+def _rounded(value: float, digits: int = _SHOWN_DIGITS) -> float:
+    return float(f"{value:.{digits}g}")
 
 
-def _term(value: float) -> str:
-    return f" {'-' if value < 0 else '+'} {abs(value):.4g}"
+def _term(value: float, digits: int = _SHOWN_DIGITS) -> str:
+    return f" {'-' if value < 0 else '+'} {abs(value):.{digits}g}"
 
 
 def _time(dt: float) -> str:
@@ -119,6 +137,6 @@ def _summary(model: StateSpace, name: str) -> list[str]:
 
 
 def _pole(pole: complex, dt: float) -> str:
-    is_lost = dt and _is_lost(pole, complex(_four_digits(pole.real), pole.imag))
+    is_lost = dt and _is_lost(pole, complex(_rounded(pole.real), pole.imag))
     real = f"1{_term(pole.real - 1)}" if is_lost else f"{pole.real + 0.0:.4g}"
     return f"{real} +/- {pole.imag:.4g}j" if pole.imag else real

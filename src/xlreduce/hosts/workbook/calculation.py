@@ -141,19 +141,19 @@ class Calculation:
             self._late_spills.append(formula)
         self.grid.fill(formula, area, values)
         warnings = [warning for warning in (trust_warning, size_warning) if warning]
+        calls = calls_in(parse(formula.text))
+        uses_addin = trace.uses_addin or any(call.name in self.addin for call in calls)
         if trace.intersected:
             warnings.append(
                 f"it is not an array formula, so it uses at most one cell of {trace.intersected}; "
                 "to use them all, enter it as an array formula"
             )
-        elif trace.mapped and kind is Kind.PLAIN:
+        elif trace.needs_array_formula and uses_addin and kind is Kind.PLAIN:
             kind = Kind.FIXED
             warnings.append(
-                f"it works on each cell of {trace.mapped}, so it was calculated as an array "
+                "it works on each entry of a range or an array, so it was calculated as an array "
                 "formula, and -o saves it as one; in a spreadsheet, enter it with Ctrl+Shift+Enter"
             )
-        calls = calls_in(parse(formula.text))
-        uses_addin = trace.uses_addin or any(call.name in self.addin for call in calls)
         self.outcomes[formula] = Outcome(kind, result, area, values, blocked, uses_addin, warnings)
 
     def _check_untrusted(

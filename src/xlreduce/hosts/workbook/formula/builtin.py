@@ -90,6 +90,8 @@ def _apply(
         for index, (takes, value) in enumerate(zip(kinds, values, strict=True))
         if takes.is_single and isinstance(value, list)
     }
+    if singles:
+        context.note_mapped_array()
     # The limit on the size of an array also bounds the time, but only if each element is cheap.
     is_cheap = name in TRUSTED_FUNCTIONS and all(takes.is_single for takes in kinds)
     deadline = math.inf if is_cheap else time.monotonic() + MAX_ELEMENTWISE_SECONDS

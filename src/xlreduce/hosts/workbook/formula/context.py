@@ -22,9 +22,9 @@ class Trace:
 
     uses_addin: bool = False
     intersected: Area | None = None  # a range of which only one cell was used
-    # A range that was used whole inside an add-in's argument, as in F(A1:A2*2). Calc does that only
-    # in an array formula.
-    mapped: Area | None = None
+    # It was calculated entry by entry where Calc does so only in an array formula: a range in an
+    # add-in's argument, as in F(A1:A2*2), or an array in a function of one value, as in ABS(F(x)).
+    needs_array_formula: bool = False
     read: set[Area] = field(default_factory=set)
     untrusted: dict[str, None] = field(default_factory=dict)  # functions or uses, in order
 
@@ -67,8 +67,12 @@ class Context(ABC):
     def maps_over(self, area: Area) -> bool:
         """Whether a range in the place of a single value is used cell by cell."""
         if self.is_addin_argument and area.size > 1:
-            self.trace.mapped = area
+            self.trace.needs_array_formula = True
         return self.arrays
+
+    def note_mapped_array(self) -> None:
+        """Record that a function of single values is applied to each entry of an array."""
+        self.trace.needs_array_formula |= self.is_addin_argument or not self.arrays
 
     def read(self, operand: Operand) -> Data:
         return unwrap_single(self.cells(operand) if isinstance(operand, Area) else operand)

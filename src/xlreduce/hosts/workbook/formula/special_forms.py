@@ -66,6 +66,8 @@ def _if_error(
     value = context.value(node)
     if not any(failed(cell) for row in as_array(value) for cell in row):
         return value
+    if isinstance(value, list):
+        context.note_mapped_array()
     return elementwise(lambda a, b: b if failed(a) else a, value, context.value(replacement))
 
 
@@ -101,6 +103,7 @@ def _index(context: Context, node: Node, *positions: Node) -> Operand:
     indices = [context.value(position) for position in positions]
     if not any(isinstance(index, list) for index in indices):
         return select(*map(first, indices))
+    context.note_mapped_array()
     return elementwise(returning_errors(lambda *cells: context.read(select(*cells))), *indices)
 
 
