@@ -64,13 +64,14 @@ def test_a_reference_to_a_spill_becomes_its_range(path):
         "A1#": "=_xll.TOY.COUNT(3)",
         "B1#": "=_xlfn.SEQUENCE(2)",
         "C1": '=SUM(A1#)&"_xlfn.ANCHORARRAY(A1)"&SUM(B1#)',
-        "It's!A1": "=SUM(S!$A$1#,series)",
+        "It's!A1": "=SUM(S!$A$1#,series,First.cell#)",
     }
-    copy = values_copy(write_book(path, cells, {"series": "=_xlfn.ANCHORARRAY(S!$A$1)"}))
+    names = {"series": "=_xlfn.ANCHORARRAY(S!$A$1)", "first.cell": "=S!$A$1"}
+    copy = values_copy(write_book(path, cells, names))
     book = openpyxl.load_workbook(copy)
     assert book["S"]["C1"].value == '=SUM(A1:A3)&"_xlfn.ANCHORARRAY(A1)"&SUM(_xlfn.ANCHORARRAY(B1))'
     assert book.defined_names["series"].attr_text == "S!$A$1:$A$3"
-    assert stored(copy, "A1", "It's") == 12
+    assert stored(copy, "A1", "It's") == 18
 
 
 def test_a_name_that_calls_the_addin_becomes_a_constant(path):

@@ -8,7 +8,7 @@ import re
 from xlreduce.cells.values import Cell, CellError
 from xlreduce.hosts.workbook.addresses import Area, parse_area, split_sheet
 from xlreduce.hosts.workbook.arrays import Array, flat
-from xlreduce.hosts.workbook.book import Formula
+from xlreduce.hosts.workbook.book import Book, Formula
 from xlreduce.hosts.workbook.calculation import Calculation
 from xlreduce.hosts.workbook.errors import Unevaluable, WorkbookError
 from xlreduce.hosts.workbook.values import as_stored
@@ -25,7 +25,7 @@ from xlreduce.hosts.workbook.xlsx.writing import (
 _MAX_FORMULA_CHARACTERS, _MAX_LITERAL_CHARACTERS = 8_192, 255
 # A1#, as a file stores it. Strings are matched first, and so left unchanged.
 _SPILL_REFERENCE = re.compile(
-    r""""[^"]*"|_xlfn\.ANCHORARRAY\((?P<anchor>(?:(?:'[^']*')++!|[\w.]++!)?[\w$]+)\)""", re.I
+    r""""[^"]*"|_xlfn\.ANCHORARRAY\((?P<anchor>(?:(?:'[^']*')++!|[\w.]++!)?[\w.$]+)\)""", re.I
 )
 _NAME_IN_FORMULA = re.compile(r""""[^"]*"|'[^']*'|\[[^\]]*\]|([\w.\\]++)(?!!)(\(?)""")
 # The elements that hold the formula of a cell, a conditional format or a validation.
@@ -50,7 +50,8 @@ def keep_values(package: Package, calculation: Calculation) -> None:
                 for place, value in zip(area.cells(), values, strict=True):
                     _write_constant(cells.at(*place), value)
         for element in root.iter(*_FORMULA_TAGS):
-            element.text = element.text and _with_fixed_ranges(element.text, sheet.name, filled)
+            if element.text:
+                element.text = _with_fixed_ranges(element.text, sheet.name, filled, book)
         package.replace(sheet.part, root)
         for part in package.related(sheet.part, "table"):
             _remove_column_formulas(package, part, sheet.name, calculation)
@@ -70,15 +71,20 @@ def _calls_addin(text: str, sheet: str | None, calculation: Calculation) -> bool
 
     It goes by the words, so that a formula which cannot be parsed here is found too.
     """
-    names, seen, pending = calculation.book.names, set(), [text]
+    seen, pending = set(), [text]
     while pending:
         for word, is_call in _words(pending.pop()):
             if is_call and word.upper() in calculation.addin:
                 return True
             if word not in seen:
                 seen.add(word)
-                pending.append(names.get((sheet, word), names.get((None, word), "")))
+                pending.append(_meaning(word, sheet, calculation.book))
     return False
+
+
+def _meaning(name: str, sheet: str | None, book: Book) -> str:
+    """The formula of a defined name, or empty text if there is no such name."""
+    return book.names.get((sheet, name.casefold()), book.names.get((None, name.casefold()), ""))
 
 
 def _words(formula: str) -> list[tuple[str, str]]:
@@ -102,18 +108,21 @@ def _write_constant(cell: Element, value: Cell) -> None:
         cell.replace(result, inline)
 
 
-def _with_fixed_ranges(text: str, home: str, filled: dict[Area, Area]) -> str:
-    """Write A1# as the range that it filled, where A1 no longer spills."""
+def _with_fixed_ranges(text: str, home: str, filled: dict[Area, Area], book: Book) -> str:
+    """Write A1# as the range that it filled, where A1 no longer spills. A1 may have a name."""
 
     def as_range(match: re.Match[str]) -> str:
-        sheet, address = split_sheet(match["anchor"] or "")
-        anchor = parse_area(sheet or home, address)
+        first = match["anchor"] or ""
+        first = _meaning(first, home, book).removeprefix("=") or first
+        name, address = split_sheet(first)
+        sheet = book.find_sheet(name or home)
+        anchor = sheet and parse_area(sheet.name, address)
         if not (area := anchor and filled.get(anchor)):
             return match[0]
         # The last cell is absolute or relative as the first one is.
         last = Area(area.sheet, area.rows[-1], area.columns[-1]).address
         marks = re.findall(r"(\$?)(?:[A-Za-z]+|[0-9]+)", address)
-        return f"{match['anchor']}:" + re.sub("([A-Z]+)", rf"{marks[0]}\1{marks[1]}", last)
+        return f"{first}:" + re.sub("([A-Z]+)", rf"{marks[0]}\1{marks[1]}", last)
 
     return _SPILL_REFERENCE.sub(as_range, text)
 
@@ -143,7 +152,7 @@ def _keep_values_of_names(
         text, scope = name.text or "", sheets.get(name.get("localSheetId", ""))
         home = scope or sheets["0"]
         if not _calls_addin(text, scope, calculation):
-            name.text = _with_fixed_ranges(text, home, filled)
+            name.text = _with_fixed_ranges(text, home, filled, book)
             continue
         try:
             rows = calculation.interpreter(Area(home, 1, 1)).run(text.removeprefix("="))
