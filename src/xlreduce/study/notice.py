@@ -6,7 +6,7 @@ It defines the names `notice`, `addin_is_missing` and `is_out_of_date`.
 from collections.abc import Sequence
 
 from xlreduce.study.working import WorkingSheet
-from xlreduce.study.writer import RED, Sheet
+from xlreduce.study.writer import RED, Sheet, is_live
 
 MISSING_ADDIN = (
     "The xlreduce add-in is missing, so this study cannot be calculated. Install it, or ask for a "
@@ -26,7 +26,6 @@ def write_notice(working: WorkingSheet, sheets: Sequence[Sheet]) -> None:
     probe = sheet.formula(working.allocate("The add-in answers"), "IF(NOW()>0,LTI.PAD(1,1))")
     missing = sheet.formula(working.allocate("The add-in is missing"), f"ISERROR({probe})")
     book.define("addin_is_missing", missing)
-    is_live = f"IFERROR(_xlfn.ISFORMULA({probe}),TRUE)"
 
     # A copy with values only keeps the add-in's echo of the inputs as they were.
     cells = [cell for each in sheets for cell in each.inputs]
@@ -34,12 +33,12 @@ def write_notice(working: WorkingSheet, sheets: Sequence[Sheet]) -> None:
     for k, cell in enumerate(cells):
         sheet.formula(inputs.at(k), f'IFERROR(IF(ISBLANK({cell}),"",{cell}),"error")', "left")
     echo = sheet.padded_array(inputs.at(0, 1, inputs.height), str(inputs))
-    differ = f'IF({is_live},FALSE,SUMPRODUCT(--(TRIM({inputs}&"")<>TRIM({echo}&"")))>0)'
+    differ = f'IF({is_live(probe)},FALSE,SUMPRODUCT(--(TRIM({inputs}&"")<>TRIM({echo}&"")))>0)'
     # Without the extension, Calc would not pass the first edit on through an array formula.
     book.define("is_out_of_date", sheet.formula(working.allocate("They differ"), differ))
 
     frozen = f'IF(is_out_of_date,"{_OUT_OF_DATE}","{_VALUES_ONLY}")'
-    text = f'IF(addin_is_missing,"{MISSING_ADDIN}",IF({is_live},"",{frozen}))'
+    text = f'IF(addin_is_missing,"{MISSING_ADDIN}",IF({is_live(probe)},"",{frozen}))'
     book.define("notice", sheet.formula(working.allocate("The notice"), text))
     for each in sheets:
         each.formula(each["B3"], "notice", "note")

@@ -1,7 +1,7 @@
 """The self-check of the examples: claims about the add-in that only its host can confirm."""
 
 from xlreduce.study.published import MINREAL_CASES
-from xlreduce.study.writer import Block, Book, Sheet
+from xlreduce.study.writer import Block, Book, Sheet, is_live
 
 SELF_CHECK_SHEET = "Self-check"
 
@@ -88,5 +88,5 @@ def write_self_check(book: Book) -> None:
         f'IF({results.at().address}="not loaded","{missing}","{failed}"))'
     )
     frozen = "This copy holds values only, so it needs no add-in and checks none."
-    summary = f'IF(IFERROR(_xlfn.ISFORMULA({results.at().address}),TRUE),{summary},"{frozen}")'
+    summary = f'IF({is_live(results.at().address)},{summary},"{frozen}")'
     book.define("self_check", sheet.formula(sheet["B4"], summary, "label"))

@@ -293,6 +293,14 @@ def is_error(cell: Block | str) -> str:
     return f'LEFT({cell},6)="Error:"'
 
 
+def is_live(cell: Block | str) -> str:
+    """A formula: whether a cell still calls the add-in, and so is not in a copy with values.
+
+    Excel 2010 lacks ISFORMULA, and takes every workbook to be live.
+    """
+    return f"IFERROR(_xlfn.ISFORMULA({cell}),TRUE)"
+
+
 def _with_xll(formula: str) -> str:
     """The formula as a file holds it, with `_xll.` before each add-in function."""
     return "=" + _ADD_IN_CALL.sub(lambda match: match[1] or f"_xll.{match[2]}", formula)

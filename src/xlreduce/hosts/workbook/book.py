@@ -112,6 +112,11 @@ class Book:
     def formulas(self) -> list[Formula]:
         return [formula for sheet in self.sheets.values() for formula in sheet.formulas]
 
+    def find_name(self, name: str, sheet: str | None) -> str | None:
+        """The formula of a defined name. The sheet's own name comes before the workbook's."""
+        key = name.casefold()
+        return self.names.get((sheet, key), self.names.get((None, key)))
+
     def find_sheet(self, name: str) -> Sheet | None:
         """Look a sheet up as formulas do, in any letter case."""
         alike = (s for s in self.sheets.values() if s.name.casefold() == name.casefold())

@@ -112,10 +112,9 @@ def _sheet(context: Context, name: str) -> str:
 
 
 def _name(context: Context, sheet: str | None, name: str) -> Operand:
-    names, key = context.book.names, name.casefold()
-    definition = names.get((sheet, key), names.get((None, key)))
+    definition = context.book.find_name(name, sheet)
     if definition is None:
-        if key in context.book.tables:
+        if name.casefold() in context.book.tables:
             return _table_part(context, name, "")
         raise Unevaluable(f"the name {name} is not defined; define it, or check the spelling")
     # A name's references are stored relative to A1, and it is evaluated as an array formula.

@@ -78,13 +78,8 @@ def _calls_addin(text: str, sheet: str | None, calculation: Calculation) -> bool
                 return True
             if word not in seen:
                 seen.add(word)
-                pending.append(_meaning(word, sheet, calculation.book))
+                pending.append(calculation.book.find_name(word, sheet) or "")
     return False
-
-
-def _meaning(name: str, sheet: str | None, book: Book) -> str:
-    """The formula of a defined name, or empty text if there is no such name."""
-    return book.names.get((sheet, name.casefold()), book.names.get((None, name.casefold()), ""))
 
 
 def _words(formula: str) -> list[tuple[str, str]]:
@@ -113,7 +108,7 @@ def _with_fixed_ranges(text: str, home: str, filled: dict[Area, Area], book: Boo
 
     def as_range(match: re.Match[str]) -> str:
         first = match["anchor"] or ""
-        first = _meaning(first, home, book).removeprefix("=") or first
+        first = (book.find_name(first, home) or first).removeprefix("=")
         name, address = split_sheet(first)
         sheet = book.find_sheet(name or home)
         anchor = sheet and parse_area(sheet.name, address)
