@@ -6,10 +6,11 @@ from pathlib import Path
 
 import click
 
-from benchmarks import accuracy, largest, memory, refusals, speed
+from benchmarks import accuracy, largest, memory, refusals, small, speed
 
 PARTS = (
     "errors",
+    "small",
     "reductions",
     "verification",
     "imports",
@@ -34,6 +35,7 @@ def main(parts: tuple[str, ...], models: Path | None, size: tuple[int, ...]) -> 
     """Measure xlreduce against python-control. Without PARTS, all are run."""
     anywhere = {
         "errors": partial(accuracy.errors, models),
+        "small": small.small,
         "reductions": partial(speed.reductions, models, list(size)),
         "verification": partial(speed.verification, models),
         "imports": speed.imports,

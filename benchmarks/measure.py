@@ -14,13 +14,15 @@ from xlreduce.core.cache import CACHE
 _PAUSE = 0.25
 
 
-def seconds(work: Callable[[], object], *, cold: bool = False, repeats: int = 3) -> float:
+def seconds(
+    work: Callable[[], object], *, cold: bool = False, repeats: int = 3, pause: bool = True
+) -> float:
     """The median time. `cold` empties xlreduce's cache before each run."""
     times = []
     for _ in range(repeats):
         if cold:
             CACHE.clear()
-        time.sleep(_PAUSE)
+        time.sleep(_PAUSE * pause)
         start = time.perf_counter()
         result = work()
         times.append(time.perf_counter() - start)

@@ -47,6 +47,17 @@ def lightly_damped(n: int) -> Matrices:
     return A, *_ports(n, 2)
 
 
+def lags_and_modes(n: int, seed: int) -> Matrices:
+    """Lags and damped modes over two decades, in dense coordinates, with a DC gain of 1."""
+    rng = np.random.default_rng(seed)
+    modes = zip(10 ** rng.uniform(0, 1.5, n // 3), rng.uniform(0.05, 0.7, n // 3), strict=True)
+    blocks = [w * np.array([[-damping, 1], [-1, -damping]]) for w, damping in modes]
+    A = block_diag(*blocks, np.diag(-(10 ** rng.uniform(-0.5, 1.5, n - 2 * len(blocks)))))
+    Q = np.linalg.qr(rng.standard_normal((n, n))).Q
+    A, B, C = Q @ A @ Q.T, Q @ rng.uniform(0, 1, (n, 1)), rng.uniform(0, 1, (1, n)) @ Q.T
+    return A, B, C / (C @ np.linalg.solve(-A, B))
+
+
 def many_channels() -> Matrices:
     """300 states with damping ratios near 1e-6, in dense coordinates. 100 inputs and outputs."""
     rng = np.random.default_rng(0)

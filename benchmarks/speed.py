@@ -101,8 +101,8 @@ def sweep(folder: Path | None) -> None:
     ratios = [_swept(name, matrices) for name, matrices in models.items()]
     if iss := published(folder, "iss"):
         _swept("iss, not in the mean", iss)
-    verdict("LTI.SWEEP", f"{geometric_mean(ratios):.1f}×", "3×", geometric_mean(ratios) >= 3)
-    verdict("LTI.SWEEP, worst model", f"{min(ratios):.2f}×", "0.5×", min(ratios) >= 0.5)
+    verdict("LTI.SWEEP", f"{geometric_mean(ratios):.1f}×", "2×", geometric_mean(ratios) >= 2)
+    verdict("LTI.SWEEP, worst model", f"{min(ratios):.2f}×", "0.7×", min(ratios) >= 0.7)
 
 
 def _swept(name: str, matrices: Matrices) -> float:

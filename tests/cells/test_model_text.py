@@ -133,3 +133,16 @@ def test_models_of_different_lengths_stand_side_by_side(long_model):
 )
 def test_text_that_is_no_model(text, words):
     assert is_error(call("HSVD", text), "model", words)
+
+
+@given(st.lists(floats, min_size=2, max_size=2))
+def test_numbers_are_written_as_python_writes_them_and_read_back_exactly(numbers):
+    A = [[1e-5, 9.9e-5], [value + 0.0 for value in numbers]]
+    text = repr({"A": A, "B": [[1e16], [1e-4]], "C": [[1.0, 1e15]], "D": [[0.0]]})
+    assert call("LTI.SS", text) == text
+
+
+@pytest.mark.parametrize("word", ["true", "false", "null", '"1"', "{}", "NaN", "1e400"])
+def test_what_json_allows_is_no_number(word):
+    text = f'{{"A": [[-1.0, {word}], [0.0, -2.0]], "B": [[1], [1]], "C": [[1, 1]]}}'
+    assert is_error(call("HSVD", text), "model: A must contain only numeric values")

@@ -3,6 +3,7 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.linalg import block_diag
 
 from tests.support import oracles
 from tests.support.formulas import call, columns, is_error, matrices, order_of, parsed, ss, tf
@@ -133,6 +134,14 @@ def test_a_cut_between_equal_values_is_stable_or_names_orders_that_work(order, m
         assert is_error(result, f"order {order} gives an unstable model", "use order")
         result = call("BALRED", all_pass, int(result.split()[-1]), method)
     assert np.linalg.eigvals(parsed(result)["A"]).real.max() < 0
+
+
+def test_sharp_resonances_whose_values_are_nearly_equal():
+    rng = np.random.default_rng(0)
+    A = block_diag(*(w * np.array([[-1e-6, 1], [-1, -1e-6]]) for w in np.geomspace(1, 100, 20)))
+    B, C = rng.standard_normal((40, 30)), rng.standard_normal((30, 40))
+    poles = np.linalg.eigvals(matrices(call("BALRED", A, B, C, 0, 20))[0])
+    assert_allclose(-poles.real / np.abs(poles), 1e-6, rtol=1e-4)
 
 
 def test_a_model_with_no_response_reduces_to_its_feedthrough():

@@ -102,6 +102,37 @@ def test_worked_cases(num, den, tolerance, wanted):
     assert minreal(num, den, tolerance) == tf(*wanted)
 
 
+@pytest.mark.parametrize(
+    "model",
+    [
+        "(s-1.00001)/((s-1)(s+2))",
+        "(s-1.0000001)/((s-1)(s+2.1234567891234))",
+        "(s^2+1.00001)/((s^2+1)(s+2))",
+        "(s^2-s+9.00001)/((s^2-s+9)(s+2))",
+        "(s+1e-9)/(s(s+2))",
+        tf([1, -1.200001], [1, -1.7, 0.6], 0.1),
+    ],
+)
+def test_a_pole_that_is_not_stable_cancels_a_near_zero_only_if_asked(model):
+    given = order_of(call("LTI.TF", model))
+    assert order_of(call("MINREAL", model)) == given
+    assert order_of(call("MINREAL", model, 1e-3)) == 1
+
+
+@pytest.mark.parametrize("factor", [[1, -np.pi], [1, 0, np.e], [1, -np.pi, 20]])
+def test_a_pole_that_is_not_stable_cancels_a_zero_that_is_equal_to_round_off(factor):
+    result = parsed(minreal(np.convolve(factor, [1, 1 / 3]), np.convolve(factor, [1, 5, 1 / 7])))
+    assert_allclose(result["den"], [1, 5, 1 / 7], rtol=1e-10)
+
+
+@given(st.floats(1, 4.5), st.integers(1, 3))
+def test_the_repeated_factor_of_a_sum_cancels(exponent, count):
+    q = np.array([1, 0.05 * 10**exponent, 100**exponent])
+    num = np.polyadd(3 * q, 0.01 * 10**exponent * np.array([1, 10]))
+    result = parsed(minreal(product(num, *[q] * count), product(*[q] * (count + 2))))
+    assert_allclose(result["den"], np.convolve(q, q), rtol=1e-8)
+
+
 def test_interlaced_roots_of_high_degree_are_no_common_factor():
     num, den = np.poly(-np.arange(1.5, 14) / 3), np.poly(-np.arange(1.0, 15) / 3)
     assert order_of(minreal(num, den)) == 14

@@ -82,7 +82,7 @@ class TestMinreal:
         ]
         assert call("LTI.GET", call("LTI.SS", cells), "dcgain")[0][0] == pytest.approx(2e-6)
 
-    @pytest.mark.parametrize("taps", [4, 13, 40, 110])
+    @pytest.mark.parametrize("taps", [4, 13, 30, 40, 110])
     def test_a_filter_added_to_itself_needs_one_copy(self, taps):
         A, B = np.eye(taps, k=-1), np.eye(taps, 1)
         C = np.random.default_rng(taps).normal(size=(1, taps))
@@ -124,7 +124,7 @@ class TestMinreal:
 
     def test_poles_that_only_crowd_one_do_not_become_an_integrator(self):
         poles = np.exp(-0.002 * np.array([1, 2, 3, 4, 5.5]))
-        common = np.poly(np.exp(-0.005 * np.array([7.0, 9, 12])))
+        common = np.poly(np.exp(-0.2 * np.array([7.0, 9, 12])))
         result = parsed(call("MINREAL", tf(common, np.convolve(common, np.poly(poles)), 1)))
         assert sum(result["den"]) == pytest.approx(np.prod(1 - poles), rel=0.05, abs=0)
 

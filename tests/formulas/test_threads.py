@@ -10,7 +10,7 @@ from tests.support.formulas import call, order_of
 from tests.support.models import heat_rod
 from tests.support.processes import printed_by
 from tests.support.workload import every_function, text_of
-from xlreduce.core import balred
+from xlreduce.core import reducer
 from xlreduce.core.cache import CACHE
 
 
@@ -29,8 +29,8 @@ def test_eight_threads_give_the_text_of_one(engine, states):
 
 
 def test_cells_that_ask_for_one_model_at_once_balance_it_once(monkeypatch):
-    runs, real, together = [], balred.balance, threading.Barrier(8)
-    monkeypatch.setattr(balred, "balance", lambda *a: runs.append(a) or real(*a))
+    runs, real, together = [], reducer.balance, threading.Barrier(8)
+    monkeypatch.setattr(reducer, "balance", lambda *a: runs.append(a) or real(*a))
     CACHE.clear()
 
     def cell(order):

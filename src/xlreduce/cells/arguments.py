@@ -23,6 +23,8 @@ _WHOLE_ARGUMENT_RTOL = 1e-12
 
 def is_given(value: Value) -> bool:
     """False for an argument that is omitted, blank, "" or 0, which hosts cannot tell apart."""
+    if value is None:
+        return False
     rows = rows_of(value)
     size = used(rows)
     return size[0] > 0 and not (size == (1, 1) and number(rows[0][0]) == 0)

@@ -10,7 +10,6 @@ from xlreduce.core.limits import STATES
 _LITERAL_START = re.compile(r"\s*(?:\w{1,40}\s*=\s*)?(?:(?:np\.|numpy\.)?(?:array|matrix)\(\s*)?\[")
 _LITERAL_END = re.compile(r"\s*\)?\s*(\.?'|\.T)?\s*;?\s*")
 _BETWEEN_ROWS = re.compile(r"\]\s*[,;]?\s*\[")
-_NOT_PLAIN_NUMBER = re.compile(r"[^-+0-9.eE ]")
 _WITHOUT_POINT = re.compile(r"[+-]?[0-9]+(?:,[0-9]+)?(?:[eEdD][+-]?[0-9]+)?")
 
 
@@ -49,7 +48,8 @@ def parse(text: str, name: str) -> list[list[float]]:
 
 def plain_floats(fields: list[str]) -> list[float] | None:
     """A fast path for a row of text: its floats if all are plain and finite, or else None."""
-    if _NOT_PLAIN_NUMBER.search("".join(fields)):
+    text = "".join(fields)
+    if "_" in text or not text.isascii():  # Python would read 1_0 as 10.
         return None
     try:
         values = list(map(float, fields))

@@ -5,7 +5,7 @@ ranges together.
 """
 
 import struct
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,8 +31,7 @@ _SECOND_ORDER_SHAPE_RULES = {
 }
 
 
-@dataclass(frozen=True)
-class _SelectedMatrix:
+class _SelectedMatrix(NamedTuple):
     """The range of one matrix. `numbers` is the smallest block that holds all its numbers."""
 
     name: str
@@ -58,11 +57,10 @@ class _SelectedMatrix:
 
     def resized(self, rows: int, columns: int, context: str) -> Matrix:
         """Pad with zeros to this size. Leading blanks that do not fit are taken as spacing."""
-        shape = rows, columns
+        if self.numbers.shape == (shape := (rows, columns)):
+            return self.numbers
         if any(self.numbers.shape[k] > shape[k] or self.available(k) < shape[k] for k in (0, 1)):
             raise self.shape_error(shape, context)
-        if self.numbers.shape == shape:
-            return self.numbers
         i, j = (min(self.extent(k), shape[k]) - self.numbers.shape[k] for k in (0, 1))
         matrix = np.zeros(shape)
         matrix[i : i + self.numbers.shape[0], j : j + self.numbers.shape[1]] = self.numbers
@@ -169,18 +167,19 @@ def _read_matrix(value: Value, name: str, rules: dict[str, str] = _SHAPE_RULES) 
     (OUTPUTS if name in "CD" and height > STATES.maximum else STATES).check(height, name)
     (INPUTS if name in "BD" and width > STATES.maximum else STATES).check(width, name)
 
-    numbers = np.empty((height, width))
     cells = selection.cells[rows.first : rows.stop]
     if set(map(len, cells)) != {columns.end}:
         raise ModelError(f"{rules[name]}; its rows differ in length")
     # struct copies a list of floats twice as fast as NumPy does, but would accept TRUE as 1.
     pack_row = struct.Struct(f"{width}d").pack
+    packed = bytearray()
     for i, row in enumerate(cells):
         if width < columns.end:
             row = row[columns.first : columns.stop]
         if list(map(type, row)).count(float) < width:
             row = _convert_row(row, name, selection, rows.first + i)
-        numbers[i] = np.frombuffer(pack_row(*row))
+        packed += pack_row(*row)
+    numbers = np.frombuffer(packed).reshape(height, width)
     if not np.isfinite(numbers).all():
         i, j = np.argwhere(~np.isfinite(numbers))[0].tolist()
         raise _not_numeric(name, selection, i + rows.first, j + columns.first)

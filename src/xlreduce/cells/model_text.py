@@ -4,10 +4,12 @@ The text is the whole model, with every float at full precision. It is parsed, n
 """
 
 import re
+from contextlib import suppress
 from itertools import islice, zip_longest
 from typing import TypeGuard
 
 import numpy as np
+import orjson
 
 from xlreduce.cells import expressions, literals
 from xlreduce.cells.numbers import as_typed, described, is_blank, is_word, number, position
@@ -16,10 +18,10 @@ from xlreduce.cells.values import CELL_TEXT_LIMIT, PADDING, Result, Value, pass_
 from xlreduce.core.arrays import Matrix
 from xlreduce.core.cache import cached
 from xlreduce.core.errors import ModelError, naming_argument
-from xlreduce.core.limits import DEGREE, INPUTS, OUTPUTS
+from xlreduce.core.limits import DEGREE, INPUTS, OUTPUTS, STATES
 from xlreduce.core.models import Model, StateSpace, TransferFunction
 
-_QUOTED_KEY = re.compile(r"""['"](\w{1,20})['"]\s*:""")
+_QUOTED_KEY = re.compile(r"'(\w{1,20})'\s*:")
 _MODEL_TEXT_START = re.compile(r"[\s\ufeff]*(?:[`~]{1,9}[A-Za-z]{0,20}\s*)?\{")
 _EXPECTED_KEYS = "the keys A, B, C and D, or num and den, and perhaps dt"
 # A selection may have titles and blank rows above the model.
@@ -33,8 +35,19 @@ def as_text(model: Model) -> str:
     "{'num': [1.0], 'den': [1.0, 0.0], 'dt': 0.1}"
     """
     names = ("num", "den") if isinstance(model, TransferFunction) else "ABCD"
-    parts = {name: (getattr(model, name) + 0.0).tolist() for name in names}
-    return repr(parts | {"dt": float(model.dt)} if model.dt else parts)
+    parts = [f"'{name}': {_written(getattr(model, name))}" for name in names]
+    return "{" + ", ".join([*parts, f"'dt': {float(model.dt)!r}"] if model.dt else parts) + "}"
+
+
+def _written(numbers: Matrix) -> str:
+    """As `repr` writes the lists, five times as fast. Only exponents need `repr` itself."""
+    text = orjson.dumps((numbers + 0.0).tolist())
+    if b"e" in text or b"0.0000" in text:
+        sizes, cells = np.abs(numbers), (numbers + 0.0).astype(object)
+        has_exponent = (sizes >= 1e16) | ((sizes < 1e-4) & (sizes > 0))
+        cells[has_exponent] = [orjson.Fragment(repr(value)) for value in cells[has_exponent]]
+        text = orjson.dumps(cells.tolist())
+    return text.decode().replace(",", ", ")
 
 
 def as_cells(*models: Model) -> Result:
@@ -189,7 +202,8 @@ def parse(text: str) -> Model:
     >>> parse('{"num": [1], "den": [1, 2]}').den
     array([1., 2.])
     """
-    head, *rest = _QUOTED_KEY.split(text[text.index("{") + 1 : text.rindex("}")], maxsplit=8)
+    body = text[text.index("{") + 1 : text.rindex("}")].replace('"', "'")
+    head, *rest = _QUOTED_KEY.split(body, maxsplit=8)
     fields = {key: value.strip() for key, value in zip(rest[::2], rest[1::2], strict=True)}
     if head.strip() or 2 * len(fields) != len(rest):
         raise ModelError(
@@ -214,6 +228,11 @@ def _sample_time(text: str) -> float:
 
 
 def _matrix(text: str, name: str) -> Matrix:
+    if "u" not in text and "l" not in text:  # JSON's true, false and null are no numbers.
+        with suppress(ValueError, TypeError):
+            plain: Matrix = np.array(orjson.loads(text), float)
+            if plain.ndim == 2 and max(plain.shape) <= STATES.maximum:
+                return plain + 0.0
     scalar = None if text.startswith("[") or "," in text else number(text)
     rows = literals.parse(text, name) if scalar is None else [[scalar]]
     if len(set(map(len, rows))) > 1:

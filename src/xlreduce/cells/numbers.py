@@ -54,7 +54,9 @@ def number(cell: object) -> float | None:
     >>> [number(text) for text in (" −2 ", "1D-3", "0,5", "1,234", "nan", "1+1")]
     [-2.0, 0.001, 0.5, None, None, None]
     """
-    if isinstance(cell, str):
+    if type(cell) is float:
+        value = cell
+    elif isinstance(cell, str):
         text = plain(cell) if len(cell.strip()) <= _MAX_NUMBER_CHARACTERS else ""
         match = _TYPED_NUMBER.fullmatch(text)
         if not match or _AMBIGUOUS_COMMA.fullmatch(text):

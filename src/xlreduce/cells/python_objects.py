@@ -13,10 +13,13 @@ from xlreduce.core.errors import ModelError
 from xlreduce.core.models import Model, StateSpace, TransferFunction
 
 _MAX_CELLS_SEARCHED = 2_500
+_CELL_TYPES = {float, int, str, type(None)}
 
 
 def as_value(argument: Any, depth: int = 2) -> Any:
     """Convert a python-control system to model text, and an array to rows, also inside lists."""
+    if type(argument) in _CELL_TYPES:
+        return argument
     if isinstance(argument, np.ndarray | np.generic):
         return as_value(argument.tolist(), depth * (argument.dtype == object))
     if isinstance(argument, list | tuple):
@@ -31,7 +34,7 @@ def _may_hold_objects(items: Sequence[Any]) -> bool:
     """Search only the first cells, since a full search would double the time of reading."""
     are_rows = set(map(type, items[:_MAX_CELLS_SEARCHED])) <= {list, tuple}
     cells = islice(chain.from_iterable(items) if are_rows else items, _MAX_CELLS_SEARCHED)
-    return not set(map(type, cells)) <= {float, int, str, type(None)}
+    return not set(map(type, cells)) <= _CELL_TYPES
 
 
 def _from_control(system: Any) -> Model:

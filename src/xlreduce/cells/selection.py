@@ -1,9 +1,8 @@
 """Locate the numbers in a selected range, apart from its labels and the blanks around them."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,8 +14,7 @@ Row = Sequence[Any]
 Place = tuple[int, int]
 
 
-@dataclass(frozen=True)
-class Span:
+class Span(NamedTuple):
     """The layout of a selection along its rows or its columns, as indices.
 
     [0, start) holds labels. [start, first) holds no numbers, and may be zeros or spacing. [first,
@@ -33,8 +31,7 @@ class Span:
         return range(self.first, self.stop)
 
 
-@dataclass(frozen=True)
-class Selection:
+class Selection(NamedTuple):
     """The cells of a range, and their layout. `label` locates the last label before the numbers."""
 
     cells: Sequence[Row]
@@ -95,6 +92,9 @@ def _all_blank(row: Row) -> bool:
 def select(value: Value, name: str) -> Selection:
     """Find the numbers in an argument. One cell of text such as `[1 2; 3 4]` is that matrix."""
     cells = rows_of(value)
+    if _has_numbers_at_both_ends(cells):
+        height, width = len(cells), len(cells[0])
+        return Selection(cells, Span(0, 0, height, height), Span(0, 0, width, width), None)
     height, width = used(cells)
     if (height, width) == (1, 1) and literals.is_literal(cells[0][0]):
         cells = literals.parse(cells[0][0], name)
@@ -121,6 +121,13 @@ def select(value: Value, name: str) -> Selection:
         Span(start, min(left, width), width, len(cells[min(top, len(cells) - 1)]) if cells else 0),
         labels[0] if labels else None,
     )
+
+
+def _has_numbers_at_both_ends(cells: Sequence[Row]) -> bool:
+    """Whether a rectangle's first and last cells are numbers. It then has no labels or spacing."""
+    if not (cells and cells[0] and cells[-1] and type(cells[0][0]) is type(cells[-1][-1]) is float):
+        return False
+    return len(set(map(len, cells))) == 1
 
 
 def _only_words(line: Iterable[Any]) -> bool:

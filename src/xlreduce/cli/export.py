@@ -78,6 +78,7 @@ def _reduced(model: Model, order: int, band: Band | None) -> Model:
     from xlreduce.core.analysis.norms import peak_gain
     from xlreduce.core.interconnect import difference
     from xlreduce.core.methods import reduce_to_order
+    from xlreduce.core.methods.options import Options
     from xlreduce.core.numerics.decomposition import split
     from xlreduce.core.numerics.frequency_grid import EVERY_FREQUENCY
     from xlreduce.core.settings import preferring
@@ -87,7 +88,7 @@ def _reduced(model: Model, order: int, band: Band | None) -> Model:
         return model
     # Importing python-control would take as long as the reduction.
     with progress_bar(f"Reducing to order {order}"), preferring("scipy"), np.errstate(all="ignore"):
-        reduced = reduce_to_order(model, order, "optimal", None, band, None)
+        reduced = reduce_to_order(model, order, "optimal", Options(band=band or EVERY_FREQUENCY))
         before, after = (split(G.state_space()).stable for G in (model, reduced))
         gain, error = (
             peak_gain(G, band or EVERY_FREQUENCY) for G in (before, difference(before, after))

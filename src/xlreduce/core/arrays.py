@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.linalg import blas
+from scipy.linalg import blas, lapack
 
 # All are in double precision. The types leave that open, because NumPy's stubs lose track of it.
 Matrix = NDArray[np.floating[Any]]
@@ -41,6 +41,19 @@ def frobenius(M: Matrix) -> float:
     return float(blas.dnrm2(M.ravel("K"))) if M.size else 0.0
 
 
+def eigenvalues_of(A: Matrix) -> Complex:
+    """By the QR algorithm. For a small matrix, SciPy's and NumPy's checks would cost far more."""
+    if not A.size:
+        return np.zeros(0, complex)
+    if not np.isfinite(A).all():
+        raise np.linalg.LinAlgError("the matrix is not finite")
+    real, imaginary, _, _, failed = lapack.dgeev(A, 0, 0, lwork=64 * len(A))
+    if failed:
+        raise np.linalg.LinAlgError("the QR algorithm did not converge")
+    values: Complex = real + 1j * imaginary
+    return values
+
+
 def pseudorandom(*shape: int) -> Matrix:
     """The fixed sequence cos(k²), for use where an algorithm calls for a random vector.
 
@@ -52,7 +65,13 @@ def pseudorandom(*shape: int) -> Matrix:
 
 def max_abs(values: ArrayLike) -> float:
     """The largest magnitude, or 0 if empty. Unlike a sum of squares, it cannot overflow."""
-    return float(np.abs(values).max(initial=0.0))
+    sizes = np.abs(values)
+    return float(sizes.flat[sizes.argmax()]) if sizes.size else 0.0
+
+
+def rounded(value: float, digits: int) -> float:
+    """The value with this many significant digits."""
+    return float(f"{value:.{digits}g}")
 
 
 def batches(points: NDArray[Any], numbers_per_point: int) -> list[NDArray[Any]]:

@@ -14,8 +14,8 @@ import hashlib
 import threading
 import time
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, fields, is_dataclass
-from typing import Any, ParamSpec, TypeVar, cast
+from operator import itemgetter
+from typing import Any, NamedTuple, ParamSpec, TypeVar, cast
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -38,12 +38,10 @@ class _KeyLock:
         self.lock = threading.Lock()
 
 
-@dataclass
-class _Entry:
+class _Entry(NamedTuple):
     value: Any
     bytes: int
     worth: float
-    priority: float
 
 
 class Cache:
@@ -58,17 +56,19 @@ class Cache:
         self.max_bytes, self.max_entries, self._clock = max_bytes, max_entries, clock
         self.bytes, self._evicted_priority = 0, 0.0
         self._entries: dict[Hashable, _Entry] = {}
+        self._priorities: dict[Hashable, float] = {}
         self._key_locks: WeakValueDictionary[Hashable, _KeyLock] = WeakValueDictionary()
         self._lock = threading.Lock()
 
     def get(self, key: Hashable, calculate: Callable[[], T]) -> T:
         stop_if_cancelled()
         with self._lock:
+            if entry := self._use(key):
+                return cast("T", entry.value)
             key_lock = self._key_locks.setdefault(key, _KeyLock())
         with key_lock.lock:
             with self._lock:
-                if entry := self._entries.get(key):
-                    entry.priority = self._evicted_priority + entry.worth
+                if entry := self._use(key):  # Another thread has calculated it meanwhile.
                     return cast("T", entry.value)
             started = self._clock()
             value = calculate()
@@ -78,7 +78,13 @@ class Cache:
     def clear(self) -> None:
         with self._lock:
             self._entries.clear()
+            self._priorities.clear()
             self.bytes = 0
+
+    def _use(self, key: Hashable) -> _Entry | None:
+        if entry := self._entries.get(key):
+            self._priorities[key] = self._evicted_priority + entry.worth
+        return entry
 
     def _store(self, key: Hashable, value: object, seconds: float) -> None:
         size = sum(_freeze(value).values())
@@ -87,10 +93,11 @@ class Cache:
         worth, entries = seconds / max(size / self.max_bytes, 1 / self.max_entries), self._entries
         with self._lock:
             while self.bytes + size > self.max_bytes or len(entries) >= self.max_entries:
-                evicted = entries.pop(min(entries.items(), key=lambda item: item[1].priority)[0])
-                self.bytes -= evicted.bytes
-                self._evicted_priority = evicted.priority
-            entries[key] = _Entry(value, size, worth, self._evicted_priority + worth)
+                least = min(self._priorities.items(), key=itemgetter(1))[0]
+                self._evicted_priority = self._priorities.pop(least)
+                self.bytes -= entries.pop(least).bytes
+            entries[key] = _Entry(value, size, worth)
+            self._use(key)
             self.bytes += size
 
 
@@ -100,8 +107,8 @@ def _freeze(value: object) -> dict[int, int]:
         value.flags.writeable = False
         owner = value.base if isinstance(value.base, np.ndarray) else value
         return {id(owner): owner.nbytes}
-    if is_dataclass(value):
-        value = tuple(getattr(value, field.name) for field in fields(value))
+    if fields := getattr(value, "__dataclass_fields__", None):
+        value = tuple(getattr(value, name) for name in fields)
     sizes: dict[int, int] = {}
     for item in value if isinstance(value, tuple) else ():
         sizes |= _freeze(item)
@@ -111,6 +118,8 @@ def _freeze(value: object) -> dict[int, int]:
 def _key(argument: object) -> Hashable:
     if isinstance(argument, str):
         return hashlib.sha256(argument.encode(errors="surrogatepass")).digest()
+    if isinstance(argument, np.ndarray):
+        return argument.shape, argument.tobytes()
     return getattr(argument, "fingerprint", argument)
 
 
@@ -118,7 +127,7 @@ CACHE = Cache()
 
 
 def cached(function: Callable[P, T]) -> Callable[P, T]:
-    """Keep a function's results. Its arguments are models, text or other hashable values.
+    """Keep a function's results. Its arguments are models, small arrays, or hashable values.
 
     A result must hold its arrays in tuples and dataclasses, where they can be found. The engine is
     part of the key, because it changes the last digits.

@@ -7,22 +7,24 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.linalg import eigvals
 
 from xlreduce.core import delta_form
-from xlreduce.core.arrays import Complex, Mask, Matrix, Vector, product
+from xlreduce.core.arrays import Complex, Mask, Matrix, Vector, eigenvalues_of, max_abs, product
 from xlreduce.core.errors import AccuracyError, ModelError
+
+# A pole is near the stability boundary if it is within this fraction of A's largest entry.
+_NEAR_BOUNDARY_RTOL = 1e-6
 
 
 def _read_only(values: ArrayLike) -> Matrix:
     """A finite, read-only array in C order, so that equal models give equal round-off."""
     array = np.ascontiguousarray(values, dtype=float).view()
-    if not np.isfinite(array).all():
+    if np.count_nonzero(np.isfinite(array)) < array.size:
         raise AccuracyError(
             "the result is too large for floating point; choose units that bring the model's "
             "numbers nearer to 1"
         )
-    array.flags.writeable = False
+    array.setflags(write=False)
     return array
 
 
@@ -70,7 +72,15 @@ class StateSpace:
     @cached_property
     def poles(self) -> Complex:
         """The eigenvalues of A, by QR alone. `analysis.roots.poles` has more accurate ones."""
-        return eigvals(self.A, check_finite=False) if self.order else np.zeros(0, complex)
+        return eigenvalues_of(self.A)
+
+    @cached_property
+    def poles_near_boundary(self) -> Complex:
+        """Those that round-off may have moved off the stability boundary, or may move across it."""
+        distances = np.abs(distance_to_boundary(self.poles, self.dt))
+        return self.poles[
+            distances <= _NEAR_BOUNDARY_RTOL * max(max_abs(self.A), dc_point(self.dt))
+        ]
 
     def state_space(self) -> "StateSpace":
         return self
@@ -79,13 +89,12 @@ class StateSpace:
         """The path from one input to one output, counting from 0."""
         if self.shape == (1, 1):
             return self
-        return replace(
-            self, B=self.B[:, [input]], C=self.C[[output]], D=self.D[[output]][:, [input]]
-        )
+        j, i = slice(input, input + 1), slice(output, output + 1)
+        return StateSpace(self.A, self.B[:, j], self.C[i], self.D[i, j], self.dt)
 
     def select_states(self, which: slice | Mask | NDArray[np.intp]) -> "StateSpace":
         """The model that is left when only these states are kept."""
-        return replace(self, A=self.A[which][:, which], B=self.B[which], C=self.C[:, which])
+        return StateSpace(self.A[which][:, which], self.B[which], self.C[:, which], self.D, self.dt)
 
     def projected(self, left: Matrix, right: Matrix) -> "StateSpace":
         """The model in the states z, where x = right z and z = leftᵀ x."""
@@ -99,7 +108,7 @@ class StateSpace:
     def rescaled(self, scale: Vector) -> "StateSpace":
         """The model in the states z, where x = scale * z. It is exact for powers of two."""
         column = scale[:, None]
-        return replace(self, A=self.A / column * scale, B=self.B / column, C=self.C * scale)
+        return StateSpace(self.A / column * scale, self.B / column, self.C * scale, self.D, self.dt)
 
     def dual(self) -> "StateSpace":
         """The transposed model. Its states are reversed, so a triangular A stays triangular."""
@@ -120,11 +129,11 @@ class TransferFunction:
     dt: float = 0.0
 
     def __post_init__(self) -> None:
-        if not np.any(self.den):
+        if not np.count_nonzero(self.den):
             raise ModelError("the denominator is zero; it needs a coefficient that is not 0")
         for name in ("num", "den"):
-            coefficients = np.trim_zeros(np.asarray(getattr(self, name)), "f")
-            object.__setattr__(self, name, _read_only(coefficients if coefficients.size else [0.0]))
+            (used,) = np.nonzero(given := getattr(self, name))
+            object.__setattr__(self, name, _read_only(given[used[0] :] if used.size else [0.0]))
 
     @classmethod
     def static(cls, gain: float, dt: float = 0.0) -> "TransferFunction":

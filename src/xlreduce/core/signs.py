@@ -10,6 +10,7 @@ import numpy as np
 
 from xlreduce.core.arrays import Matrix, Vector, max_abs
 from xlreduce.core.models import StateSpace
+from xlreduce.core.numerics.bilinear import to_continuous
 
 # An entry below this fraction of its matrix's largest may be round-off, so its sign is ignored. In
 # A and B, so may one that is left by a rotation among values that are only nearly equal.
@@ -22,15 +23,29 @@ _SAME_SMALL_HSV_RTOL = 1e-3
 _NEW_DIRECTION_RTOL = 1e-5
 
 
+def in_canonical_states(balanced: StateSpace, hsv: Vector, roundoff: float) -> StateSpace:
+    """A model that is balanced with the first of these values, rotated and with canonical signs."""
+    if groups := equal_groups(hsv[: balanced.order], roundoff):
+        balanced = with_canonical_groups(balanced, groups, to_continuous(balanced))
+    return with_canonical_signs(balanced)
+
+
 def with_canonical_signs(model: StateSpace) -> StateSpace:
     """Flip each state so that the first significant entry of its column of C is positive.
 
     If that column has none, its row of B decides, then its column of A, and then its row of A. In
     A, only entries that link it to a state whose sign is already fixed can decide.
     """
-    A, B = (_significant_signs(M, _SIGNIFICANT_IN_A_AND_B) for M in (model.A, model.B))
     C = _significant_signs(model.C, _SIGNIFICANT_IN_C)
-    signs = _first_nonzero(np.hstack([C.T, B]))
+    if C[0].min(initial=1) > 0:
+        return model
+    if C[0].all():
+        return model.rescaled(C[0])
+    B = _significant_signs(model.B, _SIGNIFICANT_IN_A_AND_B)
+    signs = _first_nonzero(np.concatenate([C.T, B], axis=1))
+    if signs.all():
+        return model.rescaled(signs)
+    A = _significant_signs(model.A, _SIGNIFICANT_IN_A_AND_B)
     while (undecided := np.flatnonzero(signs == 0)).size:
         found = _first_nonzero(np.hstack([A[:, undecided].T * signs, A[undecided] * signs]))
         first = int(np.argmax(found != 0))
@@ -39,11 +54,12 @@ def with_canonical_signs(model: StateSpace) -> StateSpace:
 
 
 def _significant_signs(M: Matrix, rtol: float) -> Matrix:
-    return np.where(np.abs(M) > rtol * max_abs(M), np.sign(M), 0.0)
+    signs: Matrix = np.sign(M) * (np.abs(M) > rtol * max_abs(M))
+    return signs
 
 
 def _first_nonzero(rows: Matrix) -> Vector:
-    firsts: Vector = rows[np.arange(len(rows)), np.argmax(rows != 0, axis=1)]
+    firsts: Vector = rows[np.arange(len(rows)), (rows != 0).argmax(axis=1)]
     return firsts
 
 
@@ -53,9 +69,10 @@ def equal_groups(hsv: Vector, roundoff: float) -> list[slice]:
     >>> equal_groups(np.array([3.0, 2, 2, 1]), 0.0)
     [slice(1, 3, None)]
     """
-    equal = -np.diff(hsv) <= np.clip(
-        roundoff, _SAME_HSV_RTOL * hsv[1:], _SAME_SMALL_HSV_RTOL * hsv[1:]
-    )
+    allowed = np.minimum(roundoff, _SAME_SMALL_HSV_RTOL * hsv[1:])
+    equal = hsv[:-1] - hsv[1:] <= np.maximum(allowed, _SAME_HSV_RTOL * hsv[1:])
+    if not equal.any():
+        return []
     edges = np.flatnonzero(np.diff(equal, prepend=False, append=False)).tolist()
     return [slice(start, stop + 1) for start, stop in zip(edges[::2], edges[1::2], strict=True)]
 

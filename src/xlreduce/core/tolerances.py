@@ -24,6 +24,8 @@ MAX_CONDITION = 1e12
 
 # Another form of the same model must have the same response to this, which is 0.001 dB.
 SAME_RESPONSE_RTOL = 1e-4
+# A minimal realization must keep each channel's response to this, unless its round-off is larger.
+MINIMAL_RESPONSE_RTOL = 1e-7
 # A value of the response is reported only if its round-off is within this, which is 0.01 dB.
 RESOLVED_RESPONSE_RTOL = 1e-3
 

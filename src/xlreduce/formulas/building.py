@@ -30,7 +30,7 @@ from xlreduce.core.convert.delay import DEFAULT_PADE_ORDER, delayed
 from xlreduce.core.convert.sampling import SAMPLING_METHODS, sampled
 from xlreduce.core.errors import ModelError, naming_argument
 from xlreduce.core.export import DEFAULT_EXPORT_NAME, EXPORT_FORMATS, export
-from xlreduce.core.implicit.exact import exact_form
+from xlreduce.core.implicit import exact_form
 from xlreduce.core.implicit.improper import ImproperError
 from xlreduce.core.implicit.model import ImplicitModel
 from xlreduce.core.interconnect import LOOP_KINDS, loop

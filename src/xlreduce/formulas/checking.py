@@ -22,8 +22,8 @@ from xlreduce.core.analysis.distances import h2_error, nu_gap, relative_error
 from xlreduce.core.analysis.norms import peak_error
 from xlreduce.core.analysis.step import default_times, step_response
 from xlreduce.core.analysis.step_metrics import step_metrics
-from xlreduce.core.assessment.compare import metrics_of
 from xlreduce.core.assessment.loops import Loop, checked_controller
+from xlreduce.core.assessment.sweep import metrics_of
 from xlreduce.core.errors import ModelError
 from xlreduce.core.interconnect import checked_pair
 from xlreduce.core.models import Model, StateSpace, TransferFunction

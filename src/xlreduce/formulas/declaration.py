@@ -1,10 +1,12 @@
 """What a worksheet function is, and the one place where exceptions become `Error: …` text."""
 
+import functools
 import importlib
 import logging
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
+from types import ModuleType
 
 from xlreduce.cells.values import ERROR_PREFIX, EarlierError, Result, Value, pass_on_error
 from xlreduce.core.errors import ModelError
@@ -47,10 +49,7 @@ class Function:
 
     def load(self) -> Callable[..., Result]:
         """Import the formula, and with it the numerical libraries."""
-        with _loading:
-            importlib.import_module("xlreduce.cells.python_objects")
-            module = importlib.import_module(f"xlreduce.formulas.{self.module}")
-        formula: Callable[..., Result] = getattr(module, self.identifier)
+        formula: Callable[..., Result] = getattr(_module(self.module), self.identifier)
         return formula
 
     def __call__(self, *values: Value) -> Result:
@@ -100,6 +99,13 @@ class Function:
         # Overflow is caught by checking results. This setting is local to the thread.
         with np.errstate(all="ignore"):
             return formula(*map(as_value, values), *[None] * missing)
+
+
+@functools.cache
+def _module(name: str) -> ModuleType:
+    with _loading:
+        importlib.import_module("xlreduce.cells.python_objects")
+        return importlib.import_module(f"xlreduce.formulas.{name}")
 
 
 def _first_cell(value: object) -> object:

@@ -3,7 +3,6 @@
 from xlreduce.cells.arguments import is_given, read_gain_or_model, read_keyword, read_orders
 from xlreduce.cells.model_text import as_cells, read_model
 from xlreduce.cells.values import Result, Value
-from xlreduce.core.balred import reducer_for
 from xlreduce.core.errors import ModelError
 from xlreduce.core.limits import Limit
 from xlreduce.core.methods import (
@@ -13,7 +12,8 @@ from xlreduce.core.methods import (
     reduce_to_error,
     reduce_to_order,
 )
-from xlreduce.core.methods.options import KEEPS, Keep
+from xlreduce.core.methods.options import KEEPS, Keep, Options
+from xlreduce.core.reducer import reducer_for
 from xlreduce.formulas import hints
 from xlreduce.formulas.hints import with_hint
 from xlreduce.formulas.reduction import read_band, read_errors
@@ -35,7 +35,9 @@ def lti_reduce(
     G = read_model(model, "model")
     chosen = read_keyword(method, "method", *METHODS)
     with with_hint(hints.misplaced, "LTI.REDUCE", model, order, max_error, method, keep):
-        options = read_keep(keep), read_band(band), read_gain_or_model(plant, "plant", around=G)
+        kept, ends = read_keep(keep), read_band(band)
+        partner = read_gain_or_model(plant, "plant", around=G)
+        options = Options(kept, ends, partner.state_space() if partner else None)
         errors = read_errors(max_error)
         orders = read_orders(order, "order", G.order) if is_given(order) and not errors else []
     if not (errors or orders):
@@ -48,11 +50,11 @@ def lti_reduce(
         _OPTIMIZED_ERRORS.check(len(errors), f'for method "{chosen}", max_error')
         _OPTIMIZED_ORDERS.check(len(orders), f'for method "{chosen}", order')
     if errors:
-        return as_cells(*(reduce_to_error(G, error, chosen, *options) for error in errors))
+        return as_cells(*(reduce_to_error(G, error, chosen, options) for error in errors))
     if min(orders) < min_order(G, chosen):
         with with_hint(hints.missing_dt, G):
             reducer_for(G.state_space()).require_order(min(orders))
-    return as_cells(*(reduce_to_order(G, states, chosen, *options) for states in orders))
+    return as_cells(*(reduce_to_order(G, states, chosen, options) for states in orders))
 
 
 def read_keep(keep: Value) -> Keep | None:

@@ -13,12 +13,17 @@ from xlreduce.cells.model_text import as_cells, holds_model, read_model
 from xlreduce.cells.series import read_series, read_two_rows
 from xlreduce.cells.tables import table
 from xlreduce.cells.values import Result, Value
-from xlreduce.core.balred import BALRED_METHODS, balanced_reduction, reducer_for
+from xlreduce.core.balred import BALRED_METHODS, balanced_reduction
 from xlreduce.core.errors import ModelError
 from xlreduce.core.limits import ORDERS
-from xlreduce.core.methods.weighted import reduce_to_weighted_error, weighted_reducer, weighting_for
+from xlreduce.core.methods.weighted import (
+    reduce_to_weighted_error,
+    weighted_reduction,
+    weighting_for,
+)
 from xlreduce.core.minreal import KEPT_GAINS, minimal_realization
-from xlreduce.core.numerics.frequency_grid import Band
+from xlreduce.core.numerics.frequency_grid import EVERY_FREQUENCY, Band
+from xlreduce.core.reducer import reducer_for
 from xlreduce.formulas import hints
 from xlreduce.formulas.hints import with_hint
 
@@ -77,12 +82,12 @@ def balancmr(
     with with_hint(hints.missing_dt, G):
         if errors:
             return as_cells(*(reduce_to_weighted_error(G, weighting, e, variant) for e in errors))
-        reducer = weighted_reducer(G, weighting)
-        return as_cells(*(reducer.to_order(states, variant) for states in orders))
+        return as_cells(*(weighted_reduction(G, weighting, r, variant) for r in orders))
 
 
 def hsvd(model: Value) -> Result:
-    rows = reducer_for(read_model(model, "model").state_space()).hankel_rows()
+    G = read_model(model, "model").state_space()
+    rows = (reducer_for(G, order).hankel_row(order) for order in range(1, G.order + 1))
     return table(rows, ("order", "hsv", "error_bound", "part"))
 
 
@@ -93,9 +98,9 @@ def read_errors(max_error: Value) -> list[float]:
     return errors
 
 
-def read_band(band: Value) -> Band | None:
+def read_band(band: Value) -> Band:
     if not is_given(band):
-        return None
+        return EVERY_FREQUENCY
     ends = read_series(band, "band", ORDERS).tolist()
     if len(ends) != 2:
         raise ModelError(f"band must be two frequencies in rad/s, but has {len(ends)}")

@@ -22,12 +22,12 @@ from xlreduce.core.assessment.check import (
 )
 from xlreduce.core.assessment.search import SearchResult, failure_of_full_loop, smallest_order
 from xlreduce.core.assessment.sweep import Reduction
-from xlreduce.core.balred import reducer_for
 from xlreduce.core.errors import ModelError
 from xlreduce.core.methods import Method
 from xlreduce.core.methods.options import Keep
 from xlreduce.core.models import StateSpace
 from xlreduce.core.numerics.frequency_grid import on_axis
+from xlreduce.core.reducer import reducer_for
 from xlreduce.study.partner import Partner
 
 # Up to this many states, truncate, matchdc and hankel are fast enough to be tried by default.
@@ -128,9 +128,9 @@ def _attainable(model: StateSpace, partner: Partner) -> tuple[Limits, LoopSetup]
 def plan_for(model: StateSpace, partner: Partner, model_error: float = 0.0) -> Plan:
     """Start at the smallest order that passes the starting limits, by any method that is tried."""
     scales = even_scales(model) if model.shape != (1, 1) else None
-    reducer = reducer_for(Reduction(scales=scales).scaled(model))
-    lowest = max(reducer.nonstable_order, 1)
-    minimal_order = max(reducer.minimal_order, lowest)
+    scaled = Reduction(scales=scales).scaled(model)
+    lowest = max(reducer_for(scaled).nonstable_order, 1)
+    minimal_order = max(reducer_for(scaled, scaled.order).minimal_order, lowest)
     limits, setup = _attainable(model, partner)
     if peak_limit := limits[PEAK_ERROR]:
         limits[PEAK_ERROR] = peak_limit - 100 * model_error

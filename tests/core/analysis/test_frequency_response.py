@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.support.models import crowded_models, models, seeds, stiff_models
-from xlreduce.core.analysis.frequency_response import evaluate_refined, largest_gain
+from xlreduce.core.analysis.frequency_response import evaluate_with_error, largest_gain
 from xlreduce.core.models import StateSpace
 from xlreduce.core.numerics.partial_fractions import direct_fractions
 
@@ -27,7 +27,8 @@ def test_responses_are_within_their_stated_rounding(model, exponent):
     G, s = system(model), 1j * 10**exponent
     point = complex(np.exp(s * G.dt)) if G.dt else s
     wanted, points = exact_response(G, point), np.array([point])
-    assert np.abs(evaluate_refined([G], points)[0] - wanted).max() <= 1e-15 * np.abs(wanted).max()
+    (value,), (roundoff,) = evaluate_with_error(G, points)
+    assert (np.abs(value - wanted) <= 4 * roundoff).all()
     if found := direct_fractions(G):
         assert (np.abs(found.at(points)[0] - wanted) <= 4 * found.roundoff).all()
 

@@ -9,8 +9,9 @@ from numpy.testing import assert_allclose
 from tests.support import oracles
 from tests.support.formulas import call, is_error, order_of, parsed, ss
 from tests.support.processes import printed_by
-from xlreduce.core import engines
+from xlreduce.core import balred, engines
 from xlreduce.core.cache import CACHE
+from xlreduce.core.minreal import state_space, transfer_function
 from xlreduce.core.settings import preferring
 from xlreduce.study.published import BALRED_CASES
 
@@ -32,14 +33,18 @@ def assert_published(result):
 
 
 LAG = "{'num': [600], 'den': [1, 36, 185, 150]}"
+SAMPLED = "{'num': [1, 0.3], 'den': [1, -1.6, 0.73, -0.09], 'dt': 0.1}"
 # Each call, and the function of python-control that serves it.
 DELEGATED = [
     (("BALRED", *ARGUMENTS), "balred"),
     (("BALRED", LAG, 2, "matchdc"), "balred"),
+    (("BALRED", SAMPLED, 2), "balred"),
+    (("BALRED", SAMPLED, 2, "matchdc"), "balred"),
     (("BALANCMR", "{'num': [150], 'den': [1, 34, 115, -150, 0]}", 3), "balred"),
     (("MINREAL", [[0, 2, 2], [1, 3, 2]]), "minreal"),
     (("MINREAL", [[0, 1, 1], [1, 2, 1]]), "minreal"),
     (("MINREAL", [[0, 1, 1.001], [1, 3, 2]], 0.01), "minreal"),
+    (("MINREAL", "{'num': [1, -0.9], 'den': [1, -1.4, 0.45], 'dt': 0.1}"), "minreal"),
     (("MINREAL", ss([[-2, 1], [1, -2]], [[1], [1]], [[1, 3]])), "minreal"),
 ]
 
@@ -51,11 +56,33 @@ def changed(monkeypatch, name, change):
     CACHE.clear()
 
 
-@pytest.mark.parametrize(("formula", "name"), DELEGATED)
-def test_a_small_change_in_python_control_reaches_the_cell(slycot, monkeypatch, formula, name):
-    before = oracles.response(call(*formula), 1j)
-    changed(monkeypatch, name, lambda system: (1 + 1e-8) * system)
-    assert 1e-10 < abs(oracles.response(call(*formula), 1j) / before - 1).max() < 1e-7
+PUBLISHED = [(("BALRED", c.A, c.B, c.C, c.D, c.order), "balred") for c in BALRED_CASES]
+
+
+@pytest.mark.parametrize(("formula", "name"), DELEGATED + PUBLISHED)
+def test_python_control_gives_the_result_and_the_fallback_does_not_run(
+    slycot, monkeypatch, formula, name
+):
+    results = []
+    changed(monkeypatch, name, lambda system: results.append(system) or system)
+    monkeypatch.setattr(balred, "reducer_for", crash)
+    for module in (state_space, transfer_function):
+        monkeypatch.setattr(module, "_by_fallback", crash)
+    assert order_of(call(*formula)) >= len(results[-1].poles())
+
+
+def test_python_controls_own_numbers_reach_the_cell(slycot, monkeypatch):
+    before = oracles.response(call("BALRED", *ARGUMENTS), 1j)
+    changed(monkeypatch, "balred", lambda system: (1 + 1e-8) * system)
+    after = oracles.response(call("BALRED", *ARGUMENTS), 1j)
+    assert abs(after / before - 1).max() == pytest.approx(1e-8, rel=1e-3)
+
+
+@pytest.mark.parametrize(("formula", "name"), [each for each in DELEGATED if each[1] == "minreal"])
+def test_a_result_that_is_not_minimal_gives_the_right_answer(slycot, monkeypatch, formula, name):
+    wanted = order_of(call(*formula))
+    monkeypatch.setattr(pytest.importorskip("control"), name, lambda system, *_, **__: system)
+    assert order_of(call(*formula)) == wanted == 1
 
 
 @pytest.mark.parametrize(("formula", "name"), DELEGATED)
@@ -82,7 +109,7 @@ def test_python_control_is_given_the_model_with_its_common_factor(slycot, monkey
 
 @pytest.mark.parametrize(
     ("setting", "states", "dt", "calls"),
-    [("", 100, 0, 1), ("", 101, 0, 0), (" Control ", 101, 0, 1), ("scipy", 5, 0, 0), ("", 5, 1, 0)],
+    [("", 100, 0, 1), ("", 101, 0, 0), (" Control ", 101, 0, 1), ("scipy", 5, 0, 0), ("", 5, 1, 2)],
 )
 def test_who_reduces_what(slycot, monkeypatch, setting, states, dt, calls):
     seen = []

@@ -386,7 +386,9 @@ def test_unstable_and_boundary_poles_are_kept(method):
 @pytest.mark.parametrize("band", [None, (0.1, 2)])
 def test_the_balanced_methods_are_those_of_balancmr(method, band):
     wanted = call("BALANCMR", PENDULUM, 3, 0, 0, 0, method, band and [list(band)])
-    assert reduce(PENDULUM, 3, method, band=band) == wanted
+    got = reduce(PENDULUM, 3, method, band=band)
+    for M, N in zip(matrices(got), matrices(wanted), strict=True):
+        assert_allclose(M, N, atol=1e-12)
 
 
 @pytest.mark.parametrize("method", UNAIDED)

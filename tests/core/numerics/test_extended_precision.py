@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 
 from tests.support.models import seeds
-from xlreduce.core.numerics.extended_precision import exact_product, sum_of_products
+from xlreduce.core.numerics.extended_precision import sum_of_products
 
 exact = np.vectorize(Fraction, otypes=[object])
 
@@ -18,10 +18,3 @@ def test_the_rounding_of_a_product_is_found_to_many_digits(rng):
     wanted = (exact(left) @ exact(right) - exact(rounded)).astype(float)
     size = np.outer(np.abs(left).max(axis=1), np.abs(right).max(axis=0))
     assert (np.abs(sum_of_products((left, right), plus=[-rounded]) - wanted) <= 1e-28 * size).all()
-
-
-@given(seeds)
-def test_an_exact_product_is_exact(rng):
-    a, b = rng.normal(size=(2, 5)) * 10 ** rng.uniform(-30, 30, (2, 5))
-    rounded, error = exact_product(a, b)
-    assert (exact(rounded) + exact(error) == exact(a) * exact(b)).all()

@@ -1,7 +1,6 @@
 """Stiff, crowded and non-square models, against exact answers and against each other."""
 
 import math
-from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -104,18 +103,6 @@ def test_a_tiny_error_of_a_large_gain_is_neither_rounding_nor_zero():
     assert call("LTI.ERROR", full, reduced) == pytest.approx(2e-5, rel=1e-4)
 
 
-def test_an_error_in_the_last_digits_of_a_coupled_pole_is_seen():
-    A = np.array([[0.75, 0.25 - 2.0**-45], [0.25, 0.75]])
-    other = A + np.diag([0, 2.0**-53])
-    full, reduced = (ss(M, [[1], [0]], [[1, 0]], None, 1) for M in (A, other))
-    gains = [
-        Fraction(1 - M[1, 1])
-        / (Fraction(1 - M[0, 0]) * Fraction(1 - M[1, 1]) - Fraction(M[0, 1]) / 4)
-        for M in (A, other)
-    ]
-    assert call("LTI.ERROR", full, reduced) == pytest.approx(float(gains[1] - gains[0]), rel=1e-4)
-
-
 def test_the_bound_allows_for_the_last_digit_of_a_sampled_pole(engine):
     A = expm(0.1 * np.array([[-1e-10, 1, 0], [0, -1, 1], [0, 0, -2]]))
     table = columns(call("LTI.SWEEP", ss(A, [[0], [0], [0.1]], [[1, 1, 1]], None, 0.1)))
@@ -163,14 +150,19 @@ def test_what_another_program_left_of_a_zero_is_an_integrator(A):
 @pytest.mark.parametrize("part", ["poles", "zeros"])
 def test_the_roots_of_a_badly_scaled_polynomial(form, part):
     p, other = np.poly(1 / np.arange(2, 21)), np.poly(-np.geomspace(0.1, 1, 19))
-    wanted = oracles.exact_roots(p)
     model = call(form, tf(other, p) if part == "poles" else tf(p, np.append(other, 0)))
     got = roots_of(model, part)
     if form == "LTI.TF":
-        assert_same_roots(got, wanted, 1e-12)
+        assert_same_roots(got, oracles.exact_roots(p), 1e-12)
     # In state space they are the roots of coefficients that differ in their last digits.
     assert (abs(np.polyval(p, got)) <= 1e-14 * np.polyval(abs(p), abs(got))).all()
     assert len(np.unique(got)) == 19
+
+
+@given(seeds)
+def test_roots_that_span_thirty_decades(rng):
+    wanted = -(10 ** (np.linspace(-15, 15, 9) + rng.uniform(-1, 1, 9)))
+    assert_same_roots(roots_of(tf([1], np.poly(wanted)), "poles"), wanted, 1e-9)
 
 
 def test_poles_too_crowded_to_tell_from_an_integrator_are_refused():

@@ -11,6 +11,5 @@ norms, peak_search    the H∞ norm of a model or of an error; the search that f
 nonstable             whether two models have the same unstable and boundary part
 channels              that error for each channel, relative to the channel's own gain
 distances             the H₂ error, the relative error and the ν-gap
-redundancy            whether a realization with fewer states is the same system
 coprime_factors       the normalized coprime factorization
 """

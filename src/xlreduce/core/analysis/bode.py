@@ -46,7 +46,7 @@ def bode(model: Model, frequencies: Vector) -> tuple[Vector, Vector]:
         raise ModelError(
             f"frequencies must not exceed the Nyquist frequency, {nyquist(model.dt):.6g} rad/s"
         )
-    p, z = poles(model, MAX_REFINED_FOR_GRID), zeros(model, MAX_REFINED_FOR_GRID)
+    p, z = poles(model), zeros(model, MAX_REFINED_FOR_GRID)
     p, z = snap_to_dc(p, z, model.dt), snap_to_dc(z, p, model.dt)
     anchors = resolving_grid(np.concatenate([p, z]), model.dt, coarseness=16.0)
     anchors = anchors[:: 1 + len(anchors) // 32]
@@ -102,7 +102,7 @@ def _phase_of_roots(roots: Complex, frequencies: Vector, dt: float) -> Vector:
 
 def default_frequencies(model: Model) -> Vector:
     """Whole decades around the poles and zeros, with more points at each resonance and notch."""
-    p = continuous_equivalents(poles(model, MAX_REFINED_FOR_GRID), model.dt)
+    p = continuous_equivalents(poles(model), model.dt)
     z = continuous_equivalents(zeros(model, MAX_REFINED_FOR_GRID), model.dt)
     p = p[p != 0]
     if p.size:

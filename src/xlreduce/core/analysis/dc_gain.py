@@ -2,12 +2,7 @@
 
 import numpy as np
 
-from xlreduce.core.analysis.frequency_response import (
-    can_refine,
-    evaluate,
-    evaluate_refined,
-    evaluate_with_error,
-)
+from xlreduce.core.analysis.frequency_response import evaluate, evaluate_with_error
 from xlreduce.core.arrays import Matrix, Vector, max_abs
 from xlreduce.core.cache import cached
 from xlreduce.core.delta_form import delta_coefficients
@@ -25,8 +20,8 @@ from xlreduce.core.tolerances import (
 
 # A coefficient of 1/sᵏ is round-off if it is below this, relative to the sizes of B and C.
 _INTEGRATOR_RESIDUE_RTOL = 1e-12
-# A gain that may have more relative round-off than this is refined.
-_UNREFINED_DC_RTOL = 1e-9
+# A gain that may have more relative round-off than this is corrected for it.
+_UNCORRECTED_DC_RTOL = 1e-9
 
 
 @cached
@@ -41,16 +36,13 @@ def dc_gain(model: Model) -> Matrix:
     point = np.array([dc_point(model.dt)], complex)
     if found := direct_fractions(whole):
         plain: Matrix = evaluate(whole, point)[0].real
-        if (found.roundoff <= _UNREFINED_DC_RTOL * np.abs(plain)).all():
+        if (found.roundoff <= _UNCORRECTED_DC_RTOL * np.abs(plain)).all():
             return plain
     form, parts = schur_form(whole), split(whole)
     form.require_accurate()
     typical_gain = np.abs(form.probe_response).max(axis=0)
     if not parts.integrators:
         (value,), (roundoff,) = evaluate_with_error(whole, point)
-        is_inaccurate = (roundoff > _UNREFINED_DC_RTOL * np.abs(value)).any()
-        if is_inaccurate and can_refine(whole):
-            (value,) = evaluate_refined([whole], point)
         gain: Matrix = value.real
         # A gain within its round-off is 0, unless a nearby pole is what makes the round-off large.
         small = ROUNDOFF_SAFETY_FACTOR * roundoff <= RESOLVED_RESPONSE_RTOL * typical_gain

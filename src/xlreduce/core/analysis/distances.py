@@ -82,10 +82,8 @@ def relative_error(full: Model, reduced: Model) -> float:
 def _relative_error_at(G: StateSpace, Gr: StateSpace, frequencies: Vector) -> tuple[Vector, Vector]:
     """The relative error and its round-off. Both are infinite where G is lost in round-off."""
     if len(groups := batches(frequencies, G.D.size)) > 1:
-        found = [_relative_error_at(G, Gr, group) for group in groups]
-        return np.concatenate([each[0] for each in found]), np.concatenate(
-            [each[1] for each in found]
-        )
+        values, roundoff = np.hstack([_relative_error_at(G, Gr, group) for group in groups])
+        return values, roundoff
     points = on_axis(frequencies, G.dt)
     (wanted, full_roundoff), (got, reduced_roundoff) = (
         evaluate_with_error(model, points) for model in (G, Gr)

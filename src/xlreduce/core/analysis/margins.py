@@ -111,8 +111,8 @@ def margins(plant: Model, controller: Model, every: bool = False) -> Margins:
         )
         return (G * K).reshape(frequencies.shape)
 
-    closed_poles = poles(loop(plant, controller, "reference"), MAX_REFINED_FOR_GRID)
-    roots = [find(G, MAX_REFINED_FOR_GRID) for G in (plant, controller) for find in (poles, zeros)]
+    closed_poles = poles(loop(plant, controller, "reference"))
+    roots = [r for G in (plant, controller) for r in (poles(G), zeros(G, MAX_REFINED_FOR_GRID))]
     grid = resolving_grid(np.concatenate([*roots, closed_poles]), dt, coarseness=2.0)
     L = loop_gain(grid)
     if any(map(_is_inaccurate_near_dc, (plant, controller))) or _has_unknown_stretch(grid, L):

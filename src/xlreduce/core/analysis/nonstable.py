@@ -14,8 +14,9 @@ from xlreduce.core.interconnect import parallel
 from xlreduce.core.models import Model, StateSpace, dc_point
 from xlreduce.core.numerics.decomposition import split
 from xlreduce.core.numerics.frequency_grid import PROBE_DIRECTION
+from xlreduce.core.numerics.scaling import equilibration
 from xlreduce.core.numerics.schur import schur_form
-from xlreduce.core.numerics.stability import has_roundoff_entries
+from xlreduce.core.numerics.stability import without_roundoff_entries
 from xlreduce.core.numerics.triangular import eigenvalues
 from xlreduce.core.tolerances import (
     COMPUTED_RTOL,
@@ -30,8 +31,6 @@ _SAME_NONSTABLE_RTOL = 1e-8
 SPLITTING_RTOL = 1e-11
 # A pole that only one model has is also tested this many times further away.
 _FAR_POINT_RATIO = 300
-# Each sweep of the equilibration halves the logarithm of the imbalance.
-_EQUILIBRATION_SWEEPS = 8
 
 
 def have_same_nonstable_part(full: Model, reduced: Model) -> bool:
@@ -74,7 +73,7 @@ def _are_same(
     groups = batches(np.flatnonzero(poles.imag >= 0), 8 * one.D.size)
     rest_size = np.max([np.abs(evaluate(rest, near[k])).max(axis=0) for k in groups], axis=0)
     # Where another program left round-off for zeros, it is relative to a channel's whole response.
-    if any(has_roundoff_entries(model.state_space().A) for model in models):
+    if any(without_roundoff_entries(A) is not A for A in (G.state_space().A for G in models)):
         rest_size = np.maximum(rest_size, np.abs(form.probe_response).max(axis=0))
     for k in groups:
         if not agree(near[k], rtol[k], SPLITTING_RTOL * is_shared[k, None, None] * rest_size):
@@ -97,12 +96,6 @@ def _are_shared(own: Complex, others: Complex) -> Mask:
 
 
 def _levels(sizes: Matrix) -> Matrix:
-    """At each point, the size that each channel would have if it were as strong as its row and its
-    column. This is Ruiz's equilibration, which a change of units scales along with the channels.
-    """
-    levels = np.ones_like(sizes)
-    for _ in range(_EQUILIBRATION_SWEEPS):
-        scaled = sizes / np.where(levels > 0, levels, 1.0)
-        rows, columns = (np.sqrt(scaled.max(axis=axis, keepdims=True)) for axis in (2, 1))
-        levels = levels * rows * columns
-    return np.maximum(levels, sizes)
+    """The size that each channel would have if it were as strong as its row and its column."""
+    is_used = sizes.any(axis=1, keepdims=True) & sizes.any(axis=2, keepdims=True)
+    return np.maximum(is_used / equilibration(sizes), sizes)

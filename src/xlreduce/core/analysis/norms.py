@@ -21,12 +21,12 @@ from xlreduce.core.errors import UnboundedError
 from xlreduce.core.interconnect import checked_pair
 from xlreduce.core.limits import CHANNEL_RESIDUES, CHANNELS, RESIDUES
 from xlreduce.core.models import Model, StateSpace, distance_to_boundary, residue_count
-from xlreduce.core.numerics.decomposition import is_stable, split
+from xlreduce.core.numerics.decomposition import is_stable, slow_groups, split
 from xlreduce.core.numerics.frequency_grid import EVERY_FREQUENCY, Band, on_axis
 from xlreduce.core.numerics.partial_fractions import direct_fractions
 from xlreduce.core.numerics.schur import schur_form
-from xlreduce.core.numerics.triangular import real_product, shifted_solve
-from xlreduce.core.tolerances import COMPUTED_RTOL, MIN_GAIN_OVER_ROUNDOFF
+from xlreduce.core.numerics.triangular import is_quasi_triangular, real_product, shifted_solve
+from xlreduce.core.tolerances import COMPUTED_RTOL, MIN_GAIN_OVER_ROUNDOFF, MINIMAL_RESPONSE_RTOL
 
 
 def peak_gain(model: StateSpace, band: Band = EVERY_FREQUENCY, cutoff: float = math.inf) -> float:
@@ -51,9 +51,8 @@ def channel_peaks(full: Model, reduced: Model | None = None) -> Matrix:
     peaks, frequencies = find_peaks([G], each_channel)
     points = on_axis(np.unique(frequencies)[:: 1 + len(frequencies) // 32], G.dt)
     roundoff = evaluate_with_error(G, points)[1].max(axis=0)
-    return np.where(
-        (gains := peaks.reshape(G.shape)) > MIN_GAIN_OVER_ROUNDOFF * roundoff, gains, 0.0
-    )
+    gains = peaks.reshape(G.shape)
+    return np.where(gains > MIN_GAIN_OVER_ROUNDOFF * roundoff, gains, 0.0)
 
 
 def check_channels(model: Model) -> None:
@@ -86,10 +85,24 @@ def _peak_errors(full: Model, reduced: Model, gains: Gains) -> Vector:
             "them is unbounded; reduce with BALANCMR, which keeps that part, or ask LTI.ERROR for "
             'the "gap"'
         )
-    full_peaks = _rough_peaks(G, gains)
-    negligible = COMPUTED_RTOL / 10 * np.where(full_peaks, full_peaks, 100 * full_peaks.max())
-    errors, _ = find_peaks([G, Gr], gains, negligible=negligible)
-    return np.where(errors > COMPUTED_RTOL * full_peaks, errors, 0.0)
+    errors = _errors_above(COMPUTED_RTOL, G, Gr, gains)
+    # Slow poles that both share can have so large a gain that a real error passes for round-off.
+    for margin, _ in () if errors.all() else slow_groups(full.state_space()):
+        rest, reduced_rest = (split(model.state_space(), margin).stable for model in models)
+        gain_roundoff = COMPUTED_RTOL * _rough_peaks(G, gains)
+        is_swamped = MINIMAL_RESPONSE_RTOL * _rough_peaks(rest, gains) < gain_roundoff
+        if (is_open := is_swamped & (errors == 0)).any():
+            hidden = _errors_above(MINIMAL_RESPONSE_RTOL, rest, reduced_rest, gains)
+            errors = np.where(is_open, np.minimum(hidden, gain_roundoff), errors)
+    return errors
+
+
+def _errors_above(rtol: float, full: StateSpace, reduced: StateSpace, gains: Gains) -> Vector:
+    """The peak errors between two stable models; 0 for one below this fraction of the gain."""
+    full_peaks = _rough_peaks(full, gains)
+    negligible = rtol / 10 * np.where(full_peaks, full_peaks, 100 * full_peaks.max())
+    errors, _ = find_peaks([full, reduced], gains, negligible=negligible)
+    return np.where(errors > rtol * full_peaks, errors, 0.0)
 
 
 @cached
@@ -101,9 +114,10 @@ def _rough_peaks(model: StateSpace, gains: Gains) -> Vector:
 def error_near_poles(full: StateSpace, reduced: StateSpace, poles: Complex) -> float:
     """A lower bound on the peak error, from around these poles of `reduced`. Cost: n² a point.
 
-    `full` is in Schur form. Near a pole, the reduced model responds to one direction of its inputs
-    above all, and a step of power iteration finds it. So one column serves for all channels.
+    Near a pole, the reduced model responds to one direction of its inputs above all, and a step of
+    power iteration finds it. So one column serves for all channels.
     """
+    full = full if is_quasi_triangular(full.A) else schur_form(full).triangular
     dt, T = full.dt, schur_form(reduced).triangular
     poles = poles[poles.imag >= 0]
     widths = np.outer(distance_to_boundary(poles, dt), [-1, 0, 1])

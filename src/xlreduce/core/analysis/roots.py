@@ -1,6 +1,6 @@
 """The poles and zeros of a model, and its transfer function.
 
-They are found by the QR algorithm, and for a model of moderate order are then refined by the
+They are found by the QR algorithm. The zeros of a model of moderate order are then refined by the
 Ehrlich-Aberth iteration.
 """
 
@@ -14,17 +14,16 @@ from xlreduce.core.cache import cached
 from xlreduce.core.errors import AccuracyError, ModelError
 from xlreduce.core.limits import DEGREE
 from xlreduce.core.models import Model, StateSpace, TransferFunction, distance_to_boundary
-from xlreduce.core.numerics.aberth import pencil_log_derivative, refine_roots
 from xlreduce.core.numerics.decomposition import split
 from xlreduce.core.numerics.frequency_grid import on_axis, resolving_grid
 from xlreduce.core.numerics.polynomials import from_roots, polynomial_roots, snap_to_decimals
 from xlreduce.core.numerics.schur import schur_form
 from xlreduce.core.numerics.triangular import eigenvalues
-from xlreduce.core.tolerances import SAME_RESPONSE_RTOL
+from xlreduce.core.tolerances import COMPUTED_RTOL, SAME_RESPONSE_RTOL
 
-# Refining all roots costs n⁴, so larger models go without.
+# Refining all zeros costs n⁴, so larger models go without.
 _MAX_REFINED_ROOTS = 120
-# Roots that only place a frequency grid need less accuracy, and are refined up to this order.
+# Zeros that only place a frequency grid need less accuracy, and are refined up to this order.
 MAX_REFINED_FOR_GRID = 30
 # A response has no finite value at a pole on the stability boundary. Two responses are compared no
 # nearer to one than this fraction of the slowest other pole.
@@ -32,18 +31,11 @@ _BOUNDARY_POLE_CLEARANCE = 0.05
 
 
 @cached
-def poles(model: Model, max_refined: int = _MAX_REFINED_ROOTS) -> Complex:
+def poles(model: Model) -> Complex:
     if isinstance(model, TransferFunction):
         model.require_unambiguous_poles()
         return _polynomial_roots(model.den, model.dt)
-    parts = split(model)
-    if not 0 < model.order <= max_refined:
-        return parts.poles
-    A = schur_form(model).scaling.apply(model).A
-    better = refine_roots(
-        parts.poles, pencil_log_derivative(A, len(A)), np.arange(len(A)) >= parts.boundary.order
-    )
-    return parts.poles if better is None else better
+    return split(model).poles
 
 
 def _polynomial_roots(p: Vector, dt: float) -> Complex:
@@ -63,9 +55,7 @@ def least_stable_first(values: Complex, dt: float) -> Complex:
 def zeros(model: Model, max_refined: int = _MAX_REFINED_ROOTS) -> Complex:
     if isinstance(model, TransferFunction):
         return _polynomial_roots(model.num, model.dt)
-    return (
-        invariant_zeros(model, model.order <= max_refined) if model.order else np.zeros(0, complex)
-    )
+    return invariant_zeros(model, model.order <= max_refined) if model.order else model.poles
 
 
 def transfer_function(model: Model) -> TransferFunction:
@@ -80,19 +70,19 @@ def transfer_function(model: Model) -> TransferFunction:
     if not model.order:
         return TransferFunction(model.D[0], np.ones(1), model.dt)
     DEGREE.check(model.order, "the transfer function")
-    # Refined roots are each more accurate, but the errors of those from QR are correlated, and
-    # cancel when they are multiplied out. So both are tried.
-    unrefined = split(model).poles, square_zeros(schur_form(model).scaling.apply(model))
-    results = [
-        _from_poles_and_zeros(model, *found) for found in (unrefined, (poles(model), zeros(model)))
-    ]
-    errors = _response_errors(results, model)
-    if not min(errors) <= SAME_RESPONSE_RTOL:
+    # Refined zeros are each more accurate, but the errors of those from QR are correlated, and
+    # cancel when they are multiplied out. So they are refined only where that may do better.
+    result = _from_poles_and_zeros(model, square_zeros(schur_form(model).scaled))
+    if not (error := _response_error(result, model)) <= COMPUTED_RTOL:
+        refined = _from_poles_and_zeros(model, zeros(model))
+        if (refined_error := _response_error(refined, model)) < error:
+            result, error = refined, refined_error
+    if not error <= SAME_RESPONSE_RTOL:
         raise AccuracyError(
             f"polynomials of degree {model.order} cannot hold this model accurately; keep it in "
             "state space, or reduce it first"
         )
-    return results[int(np.argmin(errors))]
+    return result
 
 
 def zpk_gains(model: StateSpace, z: Complex, p: Complex) -> Complex:
@@ -103,8 +93,8 @@ def zpk_gains(model: StateSpace, z: Complex, p: Complex) -> Complex:
     return gains[np.isfinite(gains)]
 
 
-def _from_poles_and_zeros(model: StateSpace, p: Complex, z: Complex) -> TransferFunction:
-    gains = zpk_gains(model, z, p).real
+def _from_poles_and_zeros(model: StateSpace, z: Complex) -> TransferFunction:
+    gains = zpk_gains(model, z, p := poles(model)).real
     num = (np.median(gains) if gains.size else 0.0) * from_roots(z)
     return TransferFunction(snap_to_decimals(num), snap_to_decimals(from_roots(p)), model.dt)
 
@@ -118,8 +108,8 @@ def comparison_points(model: StateSpace, coarseness: float) -> Complex:
     return clear
 
 
-def _response_errors(results: list[TransferFunction], model: StateSpace) -> list[float]:
-    """The largest relative error of each result on the frequency axis.
+def _response_error(result: TransferFunction, model: StateSpace) -> float:
+    """The largest relative error of the result on the frequency axis.
 
     Frequencies near a boundary pole, or with a gain far below the typical one, are left out.
     """
@@ -128,6 +118,5 @@ def _response_errors(results: list[TransferFunction], model: StateSpace) -> list
     typical_gain = max_abs(np.nan_to_num(channel_response(model, schur_form(model).probe_points)))
     matters = np.abs(wanted) > SAME_RESPONSE_RTOL * typical_gain
     points, wanted = points[matters], wanted[matters]
-    gaps = np.abs([channel_response(result, points) - wanted for result in results])
-    ratios = np.nan_to_num(gaps / (np.abs(wanted) + 1e-3 * typical_gain), nan=np.inf)
-    return [max_abs(row) for row in ratios]
+    gaps = np.abs(channel_response(result, points) - wanted)
+    return max_abs(np.nan_to_num(gaps / (np.abs(wanted) + 1e-3 * typical_gain), nan=np.inf))

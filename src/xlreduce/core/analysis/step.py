@@ -15,6 +15,7 @@ from xlreduce.core.errors import AccuracyError
 from xlreduce.core.models import Model, StateSpace
 from xlreduce.core.numerics.decomposition import Split, split
 from xlreduce.core.numerics.frequency_grid import continuous_equivalents
+from xlreduce.core.numerics.scaling import connected_states
 from xlreduce.core.numerics.schur import schur_form
 
 # With ‖A h‖ at most 1/16, ten terms of the exponential series are exact to round-off.
@@ -41,7 +42,7 @@ def simulation_form(model: Model) -> StateSpace:
 def _connected_parts(model: Model) -> Split:
     """The parts of the model, without the states that cannot affect the output."""
     whole = model.state_space()
-    return split(whole.select_states(schur_form(whole).scaling.connected_states))
+    return split(whole.select_states(connected_states(whole)))
 
 
 def base_step(A: Matrix, dt: float) -> float:
@@ -73,7 +74,7 @@ def step_response(model: Model, times: Vector) -> Vector:
     if G.dt or not G.order:
         return _simulate(G, times)
     # At early times the model's own matrices do better: their zeros keep a tiny response accurate.
-    scaled = schur_form(whole).scaling.apply(whole)
+    scaled = schur_form(whole).scaled
     early = times <= _EARLY_STEPS * base_step(scaled.A, 0.0)
     response = np.empty(len(times))
     response[early], response[~early] = _simulate(scaled, times[early]), _simulate(G, times[~early])

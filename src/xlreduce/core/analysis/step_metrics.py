@@ -6,18 +6,21 @@ Between the samples it is interpolated by cubics. Cost: 2 n³ for each doubling 
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from xlreduce.core.analysis.dc_gain import dc_gain
 from xlreduce.core.analysis.step import base_step, simulation_form, transition_matrices
-from xlreduce.core.arrays import Complex, Matrix, Vector, product
+from xlreduce.core.arrays import Complex, Vector, product
 from xlreduce.core.cache import cached
 from xlreduce.core.errors import AccuracyError
 from xlreduce.core.models import Model, StateSpace, dc_point
 from xlreduce.core.numerics.decomposition import is_stable
 from xlreduce.core.numerics.frequency_grid import continuous_equivalents
+from xlreduce.core.numerics.partial_fractions import PartialFractions, direct_fractions
 from xlreduce.core.numerics.triangular import eigenvalues, shifted_solve
 
 # The usual definitions, as fractions of the final value.
@@ -35,6 +38,14 @@ _MAX_LOG2_SAMPLES = 20
 _MIN_FINAL_VALUE_RTOL = 1e-9
 # An overshoot below this fraction of the final value is round-off.
 _MIN_OVERSHOOT = 1e-9
+# Partial fractions are quicker, and serve if their round-off is below this fraction of the gain.
+_MODAL_STEP_RTOL = 1e-7
+# Between two samples, a cubic is evaluated at these fractions of the way.
+_ZOOM = np.linspace(0, 1, 1_025)
+
+Grids = list[tuple[int, int]]
+# For a step h and some grids, this gives the samples on each.
+Sampler = Callable[[float, Grids], list[Vector]]
 
 
 @dataclass(frozen=True)
@@ -48,35 +59,50 @@ class StepMetrics:
 
 
 @cached
-def step_metrics(model: Model) -> StepMetrics:
+def step_metrics(model: Model, settling_only: bool = False) -> StepMetrics:
     """The metrics of one channel. In discrete time, times are those of samples."""
     if not is_stable(model):
         return StepMetrics()
-    G, final = simulation_form(model), float(dc_gain(model)[0, 0])
-    if not G.order:
+    G, final = model.state_space(), float(dc_gain(model)[0, 0])
+    found = direct_fractions(G) if G.order and not G.dt else None
+    if found and found.roundoff.item() <= _MODAL_STEP_RTOL * abs(final):
+        t, deviation = _transient(partial(_sample_modes, found), found.poles, G, final)
+    elif (G := simulation_form(G)).order:
+        t, deviation = _transient(partial(_sample_by_squaring, G), eigenvalues(G.A), G, final)
+    else:
         return StepMetrics(0.0, 0.0, 0.0, abs(final)) if final else StepMetrics(peak=0.0)
-    t, deviation = _transient(G, final)
-    curve = _Curve(t, deviation, G.dt)
-    peak = max(final + curve.highest(), -final + (-curve).highest(), abs(final))
-    if abs(final) <= _MIN_FINAL_VALUE_RTOL * peak:
+    curve, size = _Curve(t, deviation if final > 0 else -deviation, G.dt), abs(final)
+    mirrored = -curve
+    above = float(curve.y.max()) if settling_only else curve.highest()
+    peak = size + max(above, 0.0)
+    if mirrored.y.max() > peak:  # Only a response that swings below 0 can peak there.
+        peak = max(peak, mirrored.highest() - size)
+    if size <= _MIN_FINAL_VALUE_RTOL * peak:
         return StepMetrics(peak=peak)
 
-    curve = _Curve(t, deviation / final, G.dt)
-    start, stop = (curve.first_reaches(level - 1) for level in (_RISE_FROM, _RISE_TO))
-    overshoot = curve.highest()
-    settling = max(curve.last_above(_SETTLING_BAND), (-curve).last_above(_SETTLING_BAND))
+    settling = max(each.last_above(_SETTLING_BAND * size) for each in (curve, mirrored))
+    if settling_only:
+        return StepMetrics(settling_time=settling)
+    start, stop = (curve.first_reaches((level - 1) * size) for level in (_RISE_FROM, _RISE_TO))
+    overshoot = above / size
     return StepMetrics(
         stop - start, 100 * overshoot if overshoot > _MIN_OVERSHOOT else 0.0, settling, peak
     )
 
 
-def _transient(G: StateSpace, final: float) -> tuple[Vector, Vector]:
-    """Times, and at each the transient y(t) - y(∞) = C exp(A t) x, where x = A⁻¹ B."""
-    x = -shifted_solve(G.A, G.B, np.array([dc_point(G.dt)], complex))[:, 0].real
-    s = continuous_equivalents(eigenvalues(G.A), G.dt)
-    h = base_step(G.A, G.dt)
+def _transient(
+    sample: Sampler, poles: Complex, G: StateSpace, final: float
+) -> tuple[Vector, Vector]:
+    """Times, and at each the transient y(t) - y(∞)."""
+    s, h = continuous_equivalents(poles, G.dt), base_step(G.A, G.dt)
     for lifetime in _LIFETIMES:
-        t, y = _sample_grids(G, x, h, _grids(s, h, lifetime, G.order if G.dt else 0))
+        grids = _grids(s, h, lifetime, G.order if G.dt else 0)
+        times, values, reached = [], [], 0
+        for (step, end), samples in zip(grids, sample(h, grids), strict=True):
+            first, reached = reached >> step, max(reached, 2**end)
+            times.append(np.arange(first, len(samples)) * (h * 2.0**step))
+            values.append(samples[first:])
+        t, y = np.concatenate(times), np.concatenate(values)
         late = np.abs(y[t >= 0.75 * t[-1]]).max()
         if late <= _DECAYED_RTOL * max(abs(final), _MIN_FINAL_VALUE_RTOL * np.abs(y).max()):
             return t, y
@@ -85,17 +111,17 @@ def _transient(G: StateSpace, final: float) -> tuple[Vector, Vector]:
     )
 
 
-def _grids(s: Complex, h: float, lifetime: float, delay: int) -> list[tuple[int, int]]:
+def _grids(s: Complex, h: float, lifetime: float, delay: int) -> Grids:
     """For each grid, i and j such that its step is 2ⁱ h and its end 2ʲ h. Finest first."""
     steps = np.maximum(np.floor(-np.log2(np.abs(s) * _SAMPLES_PER_RADIAN * h)), 0)
     ends = np.ceil(np.log2(lifetime / np.maximum(-s.real, 1e-300) / h + 2 * delay))
     wanted = [(0, max(8, math.ceil(math.log2(4 * delay + 1))))]
-    for step, end in zip(steps.astype(int).tolist(), ends.astype(int).tolist(), strict=True):
+    for step, end in set(zip(steps.astype(int).tolist(), ends.astype(int).tolist(), strict=True)):
         wanted += [
             (step, min(end, step + _MAX_LOG2_SAMPLES)),
             (max(step, end - _MAX_LOG2_SAMPLES), end),
         ]
-    grids: list[tuple[int, int]] = []
+    grids: Grids = []
     for step, end in sorted(set(wanted), key=lambda grid: (grid[0], -grid[1])):
         if not grids or end > grids[-1][1]:
             # No grid may have a first step much longer than the grid before it.
@@ -105,14 +131,25 @@ def _grids(s: Complex, h: float, lifetime: float, delay: int) -> list[tuple[int,
     return grids
 
 
-def _sample_grids(
-    G: StateSpace, x: Matrix, h: float, grids: list[tuple[int, int]]
-) -> tuple[Vector, Vector]:
-    """The transient on the grids.
+def _sample_modes(G: PartialFractions, h: float, grids: Grids) -> list[Vector]:
+    """The transient Σ (r / λ) exp(λ t). The exponential at sample a N + b is a product of two."""
+    poles, samples = G.poles[G.poles.imag >= 0], []
+    sizes = (G.residues[:, 0] / G.poles * (1 + (G.poles.imag > 0)))[G.poles.imag >= 0]
+    for step, end in grids:
+        exponents, count = poles * (h * 2.0**step), 2 ** ((end - step) // 2)
+        rows = np.exp(np.arange(0, 2 ** (end - step), count)[:, None] * exponents) * sizes
+        columns = np.exp(np.arange(count)[:, None] * exponents.conj())
+        samples.append(product(rows.view(float), columns.view(float).T).ravel())
+    return samples
+
+
+def _sample_by_squaring(G: StateSpace, h: float, grids: Grids) -> list[Vector]:
+    """The transient C exp(A t) x, where x = A⁻¹ B.
 
     With E the transition over one step, sample a N + b is (C Eᵃᴺ)(Eᵇ x). Each squaring of E doubles
     the rows of the first factor or the columns of the second.
     """
+    x = -shifted_solve(G.A, G.B, np.array([dc_point(G.dt)], complex))[:, 0].real
     columns, rows = [x] * len(grids), [G.C] * len(grids)
     levels = range(max(end for _, end in grids))
     for level, F in zip(levels, transition_matrices(G.A, h, bool(G.dt)), strict=False):
@@ -121,13 +158,7 @@ def _sample_grids(
                 columns[k] = np.hstack([columns[k], columns[k] + product(F, columns[k])])
             elif step <= level < end:
                 rows[k] = np.vstack([rows[k], rows[k] + product(rows[k], F)])
-    times, values, reached = [], [], 0
-    for (step, end), row, column in zip(grids, rows, columns, strict=True):
-        first = reached >> step
-        times.append(np.arange(first, 2 ** (end - step)) * (h * 2.0**step))
-        values.append(product(row, column).ravel()[first:])
-        reached = max(reached, 2**end)
-    return np.concatenate(times), np.concatenate(values)
+    return [product(row, column).ravel() for row, column in zip(rows, columns, strict=True)]
 
 
 @dataclass(frozen=True)
@@ -147,16 +178,16 @@ class _Curve:
         return max(float(self.y[k]), *(float(self._zoom(i)[1].max()) for i in sides))
 
     def first_reaches(self, level: float) -> float:
-        k = int(np.argmax(self.y >= level - 1e-12))
+        k = int(np.argmax(self.y >= level * (1 + 1e-11)))
         return self._crossing(k - 1, level) if k else 0.0
 
     def last_above(self, level: float) -> float:
-        above = np.flatnonzero(self.y > level)
+        (near,) = (self.y > 0.99 * level).nonzero()
+        above = near[self.y[near] > level]
         k = int(above[-1]) if above.size else -1
         # A later maximum may exceed the level between two samples.
-        y = self.y[k + 1 :]
-        maxima = (y[1:-1] > 0.99 * level) & (y[1:-1] >= y[:-2]) & (y[1:-1] >= y[2:])
-        for maximum in (np.flatnonzero(maxima) + k + 2)[::-1][:20]:
+        y, near = self.y, near[(near > k + 1) & (near < len(self.y) - 1)]
+        for maximum in near[(y[near] >= y[near - 1]) & (y[near] >= y[near + 1])][::-1][:20]:
             for i in (maximum, maximum - 1):
                 t, fine = self._zoom(int(i))
                 if fine.max() > level:
@@ -178,10 +209,11 @@ class _Curve:
         if stop - start < 1.5 * self.dt:
             return self.t[k : k + 2], self.y[k : k + 2]
         first = min(max(k - 1, 0), len(self.t) - 4)
-        near = slice(first, first + 4)
-        powers = np.vander((self.t[near] - start) / (stop - start))
-        cubic = np.linalg.solve(powers, self.y[near])
-        t = np.linspace(start, stop, 1_025)
+        t = start + (stop - start) * _ZOOM
         if self.dt:
             t = np.unique(np.round(t / self.dt)) * self.dt
-        return t, np.polyval(cubic, (t - start) / (stop - start))
+        # This is Newton's form of the cubic through four samples.
+        nodes, c = self.t[first : first + 4].tolist(), self.y[first : first + 4].tolist()
+        for j in (1, 2, 3):
+            c[j:] = [(c[i] - c[i - 1]) / (nodes[i] - nodes[i - j]) for i in range(j, 4)]
+        return t, c[0] + (t - nodes[0]) * (c[1] + (t - nodes[1]) * (c[2] + (t - nodes[2]) * c[3]))

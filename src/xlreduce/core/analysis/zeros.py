@@ -8,6 +8,7 @@ system matrix loses rank there.
 
 import itertools
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.linalg import eigvals, lapack
@@ -17,9 +18,14 @@ from xlreduce.core.arrays import Complex, Matrix, max_abs, pseudorandom
 from xlreduce.core.cache import cached
 from xlreduce.core.errors import LimitError
 from xlreduce.core.models import StateSpace, dc_point
-from xlreduce.core.numerics.aberth import pencil_log_derivative, refine_roots
+from xlreduce.core.numerics.aberth import refine_roots
 from xlreduce.core.numerics.frequency_grid import PROBE_DIRECTION
-from xlreduce.core.numerics.scaling import equalizing_scale, is_near_identity, shortest_path
+from xlreduce.core.numerics.scaling import (
+    equalizing_scale,
+    equilibration,
+    is_near_identity,
+    shortest_path,
+)
 from xlreduce.core.numerics.schur import schur_form
 from xlreduce.core.tolerances import CANCELLATION_RTOL, COMPUTED_RTOL, EPS, REPEATED_ROOT_SCATTER
 
@@ -72,8 +78,8 @@ def invariant_zeros(model: StateSpace, refine: bool) -> Complex:
 
 def _scaled(model: StateSpace) -> StateSpace:
     """The scaled model. Disconnected states stay coupled, because they affect the rank."""
-    scaling = schur_form(model).scaling
-    return model.select_states(scaling.permutation).rescaled(scaling.scale)
+    form = schur_form(model)
+    return form.given.select_states(form.scaling.permutation).rescaled(form.scaling.scale)
 
 
 def _scaled_near(model: StateSpace, z: complex) -> StateSpace:
@@ -81,9 +87,8 @@ def _scaled_near(model: StateSpace, z: complex) -> StateSpace:
 
     Far from the poles, as at the zeros that fast sampling makes, the two differ by many decades.
     """
-    near = z + 0.1 * PROBE_DIRECTION * (
-        abs(z - dc_point(model.dt)) or max_abs(model.A) * EPS**0.5 or 1.0
-    )
+    size = abs(z - dc_point(model.dt)) or max_abs(model.A) * EPS**0.5 or 1.0
+    near = z + 0.1 * PROBE_DIRECTION * size
     shifted = near * np.eye(model.order) - model.A
     ctrb_gain = np.abs(np.linalg.solve(shifted, model.B)).max(axis=1, initial=0)
     obsv_gain = np.abs(np.linalg.solve(shifted.T, model.C.T)).max(axis=1, initial=0)
@@ -108,24 +113,9 @@ def _max_along(M: Matrix, axis: int) -> Matrix:
 
 def _normal_rank(model: StateSpace) -> int:
     """The rank that the response has at almost every point, allowing for its round-off."""
-    ranks = []
-    for value, roundoff in zip(
-        *evaluate_with_error(model, schur_form(model).probe_points), strict=True
-    ):
-        scale = _equilibration(roundoff)
-        ranks.append(
-            np.linalg.matrix_rank(value * scale, tol=COMPUTED_RTOL / EPS * max(value.shape))
-        )
-    return int(max(ranks))
-
-
-def _equilibration(sizes: Matrix) -> Matrix:
-    """Ruiz's equilibration: factors that bring each row's and each column's maximum near to 1."""
-    scale = np.ones_like(sizes)
-    for _ in range(12):
-        scaled = sizes * scale
-        scale /= np.sqrt(_max_along(scaled, 1)) * np.sqrt(_max_along(scaled, 0))
-    return scale
+    values, roundoff = evaluate_with_error(model, schur_form(model).probe_points)
+    tolerance = COMPUTED_RTOL / EPS * max(model.shape)
+    return int(np.linalg.matrix_rank(values * equilibration(roundoff), tol=tolerance).max())
 
 
 def _squared_down(model: StateSpace, rank: int, seed: int) -> StateSpace:
@@ -145,7 +135,7 @@ def _rank_deficiency(model: StateSpace, z: complex, rank: int) -> int:
     """How far the rank of the system matrix at z is below normal, allowing for round-off."""
     M, n = _system_matrix(_scaled_near(model, z)), model.order
     E = np.eye(*M.shape) * (np.arange(M.shape[1]) < n)
-    scale = _equilibration(np.abs(M) + abs(z) * E)
+    scale = equilibration(np.abs(M) + abs(z) * E)
     sizes = np.linalg.svd((M - z * E) * scale, compute_uv=False)
     return int((sizes[: n + rank] <= 10 * COMPUTED_RTOL).sum())
 
@@ -156,10 +146,28 @@ def _zeros(model: StateSpace, refine: bool) -> Complex:
     if not (refine and model.D.size):
         return found
     far = square_zeros(_scaled_near(model, 2 * PROBE_DIRECTION * (max_abs(model.A) or 1.0)))
-    log_derivative = pencil_log_derivative(_system_matrix(model), model.order)
+    log_derivative = partial(_log_derivative, _system_matrix(model), model.order)
     guesses = [far, found] if len(far) > len(found) else [found]
     tried = (refine_roots(guess, log_derivative) for guess in guesses)
     return next((better for better in tried if better is not None), found)
+
+
+def _log_derivative(M: Matrix, states: int, z: complex) -> tuple[complex, float]:
+    """f'/f and the relative round-off in f = det(z E - M), where E = diag(I, 0). Cost: 8 n³."""
+    E = np.diag(np.arange(len(M)) < states)
+    sizes, null = abs(z) * E + np.abs(M), np.ones(len(M))
+    # Gaussian elimination is componentwise stable if each row is scaled by the terms that it sums
+    # (Skeel, J. ACM 26, 1979). The first pass estimates those terms.
+    for _ in range(2):
+        rows = np.ldexp(1.0, -np.frexp(sizes @ null)[1])[:, None]
+        try:
+            inverse = np.linalg.inv(rows * (z * E - M))
+        except np.linalg.LinAlgError:
+            return 0, 1
+        null, inverse = np.abs(inverse).sum(axis=1), inverse * rows.T
+        if abs((ratio := inverse.diagonal()[:states].sum()) * z) * COMPUTED_RTOL >= 1:
+            break
+    return ratio, EPS * (np.abs(inverse.T) * sizes).sum()
 
 
 def square_zeros(model: StateSpace) -> Complex:
@@ -202,9 +210,8 @@ def _deflated(A: Matrix, B: Matrix, C: Matrix, D: Matrix) -> tuple[Matrix, Matri
     """
     for step in itertools.count():
         U, sizes, _ = np.linalg.svd(D)
-        direct = int(
-            (sizes > _DEFLATION_RANK_TOL * _DEFLATION_ROUNDOFF_GROWTH ** min(step, 4)).sum()
-        )
+        roundoff = _DEFLATION_RANK_TOL * _DEFLATION_ROUNDOFF_GROWTH ** min(step, 4)
+        direct = int((sizes > roundoff).sum())
         C, D = U.T @ C, (U.T @ D)[:direct]
         _, sizes, Vt = np.linalg.svd(C[direct:], full_matrices=False)
         k, C = int((sizes > _DEFLATION_RANK_TOL).sum()), C[:direct]

@@ -21,11 +21,11 @@ from xlreduce.core.assessment.check import (
     first_failure,
 )
 from xlreduce.core.assessment.sweep import Reduction
-from xlreduce.core.balred import reducer_for
 from xlreduce.core.cache import cached
 from xlreduce.core.errors import AccuracyError, LostStabilityError
 from xlreduce.core.methods import lowest_order, min_order
 from xlreduce.core.models import Model
+from xlreduce.core.reducer import reducer_for
 
 
 @dataclass(frozen=True)

@@ -1,22 +1,59 @@
-"""An order sweep: one model reduced to one order after another, with the errors of each."""
+"""The metrics by which a reduced model is compared with the full one, at one order or at each."""
 
 import math
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 
+import numpy as np
+
 from xlreduce.core.analysis.channels import ChannelErrors, Scales, channel_errors, percent_error
+from xlreduce.core.analysis.dc_gain import dc_gain
+from xlreduce.core.analysis.margins import Margins
 from xlreduce.core.analysis.norms import peak_error
-from xlreduce.core.assessment.compare import LoopMetrics, metrics_of
+from xlreduce.core.analysis.step_metrics import StepMetrics, step_metrics
 from xlreduce.core.assessment.loops import Channel, Loop
-from xlreduce.core.balred import BALRED_METHODS, reducer_for
-from xlreduce.core.engines import for_many_orders
+from xlreduce.core.cache import cached
 from xlreduce.core.errors import AccuracyError, LostStabilityError, UnboundedError
 from xlreduce.core.methods import OPTIMIZING_METHODS, Method, min_order, reduce_to_order
-from xlreduce.core.methods.options import Keep
+from xlreduce.core.methods.options import Keep, Options
 from xlreduce.core.models import Model, StateSpace
+from xlreduce.core.numerics.decomposition import is_stable
+from xlreduce.core.reducer import minimal_order, reducer_for
 
 # How many orders a sweep tries if none are given. A method that optimizes is slow, and gets fewer.
 _DEFAULT_ORDER_COUNT, _DEFAULT_OPTIMIZED_ORDER_COUNT = 30, 10
+
+
+@dataclass(frozen=True)
+class LoopMetrics:
+    stable: bool
+    margins: Margins
+    disturbance_peak: float | None
+
+
+@dataclass(frozen=True)
+class Metrics:
+    """The metrics of one channel. With a controller, `step` is that of the closed loop."""
+
+    stable: bool
+    dc_gain: float | None
+    step: StepMetrics
+    loop: LoopMetrics | None
+
+
+@cached
+def metrics_of(
+    model: Model, channel: Channel, controller: Model | None, settling_only: bool = False
+) -> Metrics:
+    """`settling_only` lets it leave out the other metrics of the step response."""
+    G = model.channel(*channel)
+    stable, gain = is_stable(model), float(dc_gain(G)[0, 0])
+    finite_gain = gain if np.isfinite(gain) else None
+    if controller is None:
+        return Metrics(stable, finite_gain, step_metrics(G, settling_only), None)
+    loop = Loop(model, controller, channel)
+    loop_metrics = LoopMetrics(loop.is_stable(), loop.margins(), loop.step("disturbance").peak)
+    return Metrics(stable, finite_gain, loop.step("reference"), loop_metrics)
 
 
 @dataclass(frozen=True)
@@ -50,10 +87,12 @@ class Reduction:
 
     def reduced(self, model: Model, order: int) -> StateSpace:
         """The model of this order, in the units of the given one."""
-        plant = self.plant
+        plant = self.plant.state_space() if self.plant else None
         if plant and self.scales:
-            plant = self.scales.for_loop_partner.applied_to(plant.state_space())
-        result = reduce_to_order(self.scaled(model), order, self.method, self.keep, plant=plant)
+            plant = self.scales.for_loop_partner.applied_to(plant)
+        result = reduce_to_order(
+            self.scaled(model), order, self.method, Options(self.keep, plant=plant)
+        )
         return self.scales.inverse.applied_to(result) if self.scales else result
 
     def bound(self, model: Model, order: int) -> float | None:
@@ -61,14 +100,13 @@ class Reduction:
         beats_truncation = self.method in ("optimal", "hankel") and not self.keep
         if self.scales or not (beats_truncation or self.method in ("truncate", "matchdc")):
             return None
-        return reducer_for(model.state_space()).bound(order)
+        return reducer_for(model.state_space(), order).bound(order)
 
 
 def default_orders(model: Model, method: Method = "truncate") -> range:
     """The lowest orders that give a model, up to the minimal one."""
-    reducer = reducer_for(model.state_space())
     first = max(min_order(model, method), 1)
-    last = min(max(reducer.minimal_order, first), model.order)
+    last = min(max(minimal_order(model.state_space()), first), model.order)
     count = _DEFAULT_OPTIMIZED_ORDER_COUNT if method in OPTIMIZING_METHODS else _DEFAULT_ORDER_COUNT
     return range(first, last + 1)[:count]
 
@@ -85,14 +123,12 @@ def sweep_row(
 
     An order that gives no model, or none that can be measured, has no figures.
     """
-    wanted = metrics_of(model, channel, controller)
+    wanted = metrics_of(model, channel, controller, settling_only=True)
     if order < min_order(reduction.scaled(model), reduction.method):
         return SweepRow(order)
     try:
-        # A search would end elsewhere on another engine, so only balanced reduction changes it.
-        with for_many_orders(model.order) if reduction.method in BALRED_METHODS else nullcontext():
-            reduced = reduction.reduced(model, order)
-        got = metrics_of(reduced, channel, controller)
+        reduced = reduction.reduced(model, order)
+        got = metrics_of(reduced, channel, controller, settling_only=True)
     except (LostStabilityError, AccuracyError):
         return SweepRow(order)
     error, channels, bound = None, None, reduction.bound(model, order)

@@ -104,7 +104,7 @@ def last_resonance(model: Model, above: float) -> float:
 
 def _resonances(model: Model, above: float) -> Iterable[tuple[int, float, float]]:
     """The channel, the frequency and the gain of each peak beyond this frequency."""
-    found = poles(model, 0)
+    found = poles(model)
     if (top := 2 * np.abs(found).max(initial=0.0)) <= above:
         return
     grid = resolving_grid(found, 0.0, (above / 2, 2 * top), coarseness=2.0)

@@ -8,7 +8,7 @@ import numpy as np
 from xlreduce.core.errors import ModelError, naming_argument
 from xlreduce.core.interconnect import parallel, with_sample_time_of
 from xlreduce.core.limits import INPUTS, OUTPUTS, STATES
-from xlreduce.core.minreal import minimal_state_space
+from xlreduce.core.minreal.state_space import minimal_state_space
 from xlreduce.core.models import Model, StateSpace
 
 

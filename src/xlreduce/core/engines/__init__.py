@@ -8,7 +8,6 @@ fallback if there is none or it fails.
 import logging
 import math
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from typing import TypeVar
 
@@ -23,15 +22,15 @@ from xlreduce.core.models import StateSpace, TransferFunction
 from xlreduce.core.numerics.bilinear import to_continuous, to_discrete
 from xlreduce.core.numerics.scaling import is_near_identity
 from xlreduce.core.numerics.schur import schur_form
-from xlreduce.core.settings import chosen_engine, preferring
+from xlreduce.core.settings import chosen_engine
 
 T = TypeVar("T")
 
 _ENGINE_NAMES = ("auto", "control", "scipy")
 # python-control balances afresh for each order, which takes a noticeable time above this size.
 _MAX_CONTROL_ORDER = 100
-# Its staircase algorithm is not blocked, and takes seconds above this size.
-_MAX_CONTROL_MINREAL_ORDER = 500
+# The staircase algorithm is not blocked, and takes seconds above this size.
+MAX_STAIRCASE_ORDER = 500
 # Above this size the fallback's Lyapunov solver is faster: it is blocked, and uses low rank.
 _MAX_SLYCOT_GRAMIAN_ORDER = 299
 # Above this many inputs, the fallback finds the scaling for a disk margin faster.
@@ -69,15 +68,14 @@ def description() -> str:
     )
 
 
-def for_many_orders(states: int) -> AbstractContextManager[None]:
-    """A context in which `auto` means the fallback, which balances a model once for all orders."""
-    return preferring("scipy") if states <= _MAX_CONTROL_ORDER else nullcontext()
+def _is_for_python_control(order: int, max_order: int = _MAX_CONTROL_ORDER) -> bool:
+    return 0 < order <= {"auto": max_order, "control": math.inf, "scipy": 0}[setting()]
 
 
 def _try_python_control(
     call: Callable[[], T], order: int, max_order: int = _MAX_CONTROL_ORDER
 ) -> T | None:
-    if not 0 < order <= {"auto": max_order, "control": math.inf, "scipy": 0}[setting()]:
+    if not _is_for_python_control(order, max_order):
         return None
     try:
         return call()
@@ -87,30 +85,36 @@ def _try_python_control(
         return None
 
 
+def control_balances(model: StateSpace) -> bool:
+    """Whether `control_balred` would try a model of this size."""
+    return _is_for_python_control(model.order) and bool(python_control.library("slycot"))
+
+
 def control_balred(stable: StateSpace, order: int, method: str) -> StateSpace | None:
     """`control.balred` of a scaled, stable model.
 
-    It would treat a discrete one as continuous. The bilinear transform repairs that for "matchdc",
-    but it does not commute with truncation.
+    It would treat a discrete one as continuous, so it is given the bilinear transform. That
+    commutes with balancing and with "matchdc", but not with truncation.
     """
 
     def call() -> StateSpace:
-        return to_discrete(python_control.balred(to_continuous(stable), order, method), stable.dt)
+        G = to_discrete(python_control.balred(to_continuous(stable), order, method), stable.dt)
+        keeps_D = method == "truncate" or order == stable.order
+        return replace(G, D=stable.D) if stable.dt and keeps_D else G
 
-    return None if stable.dt and method == "truncate" else _try_python_control(call, stable.order)
+    return _try_python_control(call, stable.order)
 
 
 def control_minreal(model: StateSpace, tolerance: float) -> StateSpace | None:
     """`control.minreal` of a scaled model. Its rank test is given A - I under fast sampling."""
-    shift = float(is_near_identity(model.A, model.dt))
 
     def call() -> StateSpace:
-        G = python_control.minreal(
-            replace(model, A=model.A - shift * np.eye(model.order)), tolerance
-        )
-        return replace(G, A=G.A + shift * np.eye(G.order))
+        if not is_near_identity(model.A, model.dt):
+            return python_control.minreal(model, tolerance)
+        G = python_control.minreal(replace(model, A=model.A - np.eye(model.order)), tolerance)
+        return replace(G, A=G.A + np.eye(G.order))
 
-    return _try_python_control(call, model.order, _MAX_CONTROL_MINREAL_ORDER)
+    return _try_python_control(call, model.order, MAX_STAIRCASE_ORDER)
 
 
 def control_minreal_tf(model: TransferFunction, tolerance: float | None) -> TransferFunction | None:

@@ -98,16 +98,9 @@ def hammarling(T: Matrix, B: Matrix, discrete: bool) -> Matrix:
     T = np.divide(T, rate, order="F")
     padded = np.zeros((n, n), order="F")
     padded[:, : B.shape[1]] = B / size
-    factor, scale, _ = slycot.sb03od(
-        n,
-        B.shape[1],
-        T.copy(order="F"),
-        np.eye(n, order="F"),
-        padded,
-        "D" if discrete else "C",
-        fact="F",
-        trans="T",
-    )
+    matrices = T.copy(order="F"), np.eye(n, order="F"), padded
+    time = "D" if discrete else "C"
+    factor, scale, _ = slycot.sb03od(n, B.shape[1], *matrices, time, fact="F", trans="T")
     S: Matrix = factor
     if scale != 1 or not _solves_lyapunov(T, B / size, S, discrete):
         raise ArithmeticError("SB03OD did not solve the Lyapunov equation")

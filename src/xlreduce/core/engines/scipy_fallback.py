@@ -1,13 +1,12 @@
 """The SciPy fallback: balanced reduction by Lyapunov equations, Cholesky factors and an SVD.
 
-It gives the result wherever python-control cannot, and the reference against which python-control's
-result is verified. In the order of this file:
+It gives the result wherever python-control cannot. In the order of this file:
 
 1. `hammarling` solves a Lyapunov equation for the Cholesky factor of a Gramian.
 2. `balance` takes the SVD of the product of the two factors, and balances the model.
 3. `truncate` or `residualize` removes the states with the smallest Hankel singular values.
 
-`mu_scaling` serves the disk margin. The fallback for MINREAL is in `minreal.py`.
+`mu_scaling` serves the disk margin. The fallback for MINREAL is in `minreal/`.
 """
 
 import math
@@ -167,21 +166,13 @@ class Balanced:
     """A realization whose first `rank` states are balanced, largest Hankel singular value first.
 
     `hsv` has a Hankel singular value for every state of the given model. Those after the first
-    `rank` are below `hsv_roundoff`. `error_floor` is the error that round-off adds to a reduction
-    of any order.
+    `rank` are below `hsv_roundoff`.
     """
 
     model: StateSpace
     hsv: Vector
     rank: int
     hsv_roundoff: float
-    error_floor: float = 0.0
-
-    @property
-    def bounds(self) -> Vector:
-        """The error bound for each order from 0: `error_floor` + 2 Σ discarded values."""
-        tails: Vector = np.append(2 * np.cumsum(self.hsv[::-1])[::-1], 0.0)
-        return tails + self.error_floor
 
 
 def balance(model: StateSpace, S: Matrix, R: Matrix, *, complete: bool = False) -> Balanced:

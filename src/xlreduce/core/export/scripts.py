@@ -24,14 +24,7 @@ def matlab(model: Model, name: str) -> list[str]:
     _refuse_reserved(
         name, name in _MATLAB_KEYWORDS | {"ss", "tf", "zeros", "exist", "pkg"}, "MATLAB"
     )
-    if isinstance(model, TransferFunction):
-        call, arguments = "tf", [_row(model.num), _row(model.den)]
-    else:
-        call = "ss"
-        arguments = [
-            _matrix(M, ";") if M.size else ["zeros({}, {})".format(*M.shape)]
-            for M in (model.A, model.B, model.C, model.D)
-        ]
+    call, arguments = _constructor(model, ";", "zeros({}, {})")
     *lines, last = _listed([*arguments, [repr(model.dt)]] if model.dt else arguments, ",")
     return [
         "if exist('OCTAVE_VERSION', 'builtin'), pkg('load', 'control'); end",
@@ -43,21 +36,18 @@ def matlab(model: Model, name: str) -> list[str]:
 
 def python(model: Model, name: str) -> list[str]:
     _refuse_reserved(name, keyword.iskeyword(name) or name == "control", "Python")
-    if isinstance(model, TransferFunction):
-        call, arguments = "tf", [_row(model.num), _row(model.den)]
-    else:
-        call = "ss"
-        arguments = [
-            _matrix(M, ",") if M.size else ["[]"] for M in (model.A, model.B, model.C, model.D)
-        ]
+    call, arguments = _constructor(model, ",", "[]")
     lines = _listed([*arguments, [f"dt={model.dt or 0!r}"]], ",")
-    return [
-        "import control",
-        "",
-        f"{name} = control.{call}(",
-        *(_SCRIPT_INDENT + x for x in lines),
-        ")",
-    ]
+    indented = (_SCRIPT_INDENT + line for line in lines)
+    return ["import control", "", f"{name} = control.{call}(", *indented, ")"]
+
+
+def _constructor(model: Model, separator: str, empty: str) -> tuple[str, list[list[str]]]:
+    """The function that builds the model, and the lines of each of its arguments."""
+    if isinstance(model, TransferFunction):
+        return "tf", [_row(model.num), _row(model.den)]
+    matrices = model.A, model.B, model.C, model.D
+    return "ss", [_matrix(M, separator) if M.size else [empty.format(*M.shape)] for M in matrices]
 
 
 def _refuse_reserved(name: str, reserved: bool, language: str) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from xlreduce.core.analysis import roots
 from xlreduce.core.analysis.dc_gain import dc_gain
-from xlreduce.core.arrays import Complex
+from xlreduce.core.arrays import Complex, rounded
 from xlreduce.core.limits import DEGREE
 from xlreduce.core.models import Model, StateSpace, TransferFunction
 from xlreduce.core.numerics.decomposition import split
@@ -84,7 +84,7 @@ def _digits_needed(coefficients: list[float], peak: complex) -> int:
     """Four, or more for a resonance so sharp that four would move it off its own peak."""
     exact = np.polyval([1, *coefficients], peak)
     for digits in range(_SHOWN_DIGITS, _MAX_SHOWN_DIGITS):
-        shown = np.polyval([1, *(_rounded(c, digits) for c in coefficients)], peak)
+        shown = np.polyval([1, *(rounded(c, digits) for c in coefficients)], peak)
         if not abs(shown - exact) > _SHOWN_PEAK_RTOL * abs(exact):
             return digits
     return _MAX_SHOWN_DIGITS
@@ -93,9 +93,9 @@ def _digits_needed(coefficients: list[float], peak: complex) -> int:
 def _root_of_rounded_factor(root: complex) -> complex:
     """The root that its factor has in powers of z, with coefficients of four digits."""
     if not root.imag:
-        return _rounded(root.real)
-    real = _rounded(2 * root.real) / 2
-    return real + cmath.sqrt(real * real - _rounded(abs(root) * abs(root)))
+        return rounded(root.real, _SHOWN_DIGITS)
+    real = rounded(2 * root.real, _SHOWN_DIGITS) / 2
+    return real + cmath.sqrt(real * real - rounded(abs(root) * abs(root), _SHOWN_DIGITS))
 
 
 def _is_lost(root: complex, shown: complex) -> bool:
@@ -104,10 +104,6 @@ def _is_lost(root: complex, shown: complex) -> bool:
         abs(shown - root) > _SHOWN_DISTANCE_RTOL * abs(root - 1)
         or abs(abs(shown) - abs(root)) > _SHOWN_DISTANCE_RTOL * abs(abs(root) - 1) + COMPUTED_RTOL
     )
-
-
-def _rounded(value: float, digits: int = _SHOWN_DIGITS) -> float:
-    return float(f"{value:.{digits}g}")
 
 
 def _term(value: float, digits: int = _SHOWN_DIGITS) -> str:
@@ -137,6 +133,6 @@ def _summary(model: StateSpace, name: str) -> list[str]:
 
 
 def _pole(pole: complex, dt: float) -> str:
-    is_lost = dt and _is_lost(pole, complex(_rounded(pole.real), pole.imag))
+    is_lost = dt and _is_lost(pole, complex(rounded(pole.real, _SHOWN_DIGITS), pole.imag))
     real = f"1{_term(pole.real - 1)}" if is_lost else f"{pole.real + 0.0:.4g}"
     return f"{real} +/- {pole.imag:.4g}j" if pole.imag else real

@@ -4,8 +4,7 @@ A model that is small enough is converted exactly. A large one is projected on a
 and its error is measured.
 
     model            the matrices, as a polynomial in s
-    exact            the exact conversion
-    elimination      its algebra, in dense matrices
+    elimination      the algebra of the exact conversion, in dense matrices
     improper         fast poles for a gain that rises without limit
     large            the projection, step by step
     factorization    the sparse LU factors at one frequency, and their memory
@@ -16,16 +15,26 @@ and its error is measured.
     stable_form      the projection in state space, with no spurious unstable pole
 """
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 
 from xlreduce.core.errors import AccuracyError, LimitError, ModelError
-from xlreduce.core.implicit.exact import exact_form
-from xlreduce.core.implicit.improper import ImproperError
+from xlreduce.core.implicit.elimination import Pencil, divided_by_E, without_algebraic_states
+from xlreduce.core.implicit.improper import (
+    FAST_POLE_ERROR,
+    ImproperError,
+    fast_poles_note,
+    with_fast_poles,
+)
 from xlreduce.core.implicit.large import projected
 from xlreduce.core.implicit.model import Explicit, ImplicitModel
-from xlreduce.core.limits import STATES
+from xlreduce.core.limits import STATES, Limit
 from xlreduce.core.numerics.frequency_grid import Band
+
+# With a singular E, the exact conversion of this many states takes a few seconds.
+ALGEBRAIC_STATES = Limit(1_000, "{} states")
 
 
 def explicit_form(
@@ -44,3 +53,29 @@ def explicit_form(
         raise ModelError(
             f"{error}; give the frequencies between which it must hold, as --band LOW HIGH"
         ) from error
+
+
+def exact_form(model: ImplicitModel, name: str, band: Band | None = None) -> Explicit:
+    """`name` is that of E or M. An improper model needs the band in which it must hold."""
+    STATES.check(model.order, "the model")
+    pencil = Pencil.of(model)
+    if divided := divided_by_E(pencil, name):
+        note = f"{name} was folded into A and B, which are now E⁻¹A and E⁻¹B."
+        if len(model.terms) == 3:
+            note = "The states are the positions, and then the velocities."
+        return Explicit(replace(divided[0], dt=model.dt), (note, *divided[1]))
+    ALGEBRAIC_STATES.check(model.order, f"the model, whose {name} is singular,")
+    found = without_algebraic_states(pencil, band[1] if band and not model.dt else math.inf)
+    notes = [
+        f"{name} is singular, so the algebraic equations were eliminated, and "
+        f"{found.proper.order} of the {model.order} states are left."
+    ]
+    if not found.slopes:
+        return Explicit(replace(found.proper, dt=model.dt), tuple(notes))
+    if model.dt:
+        raise ModelError("the model is improper: its output runs ahead of its input")
+    if band is None:
+        raise ImproperError
+    return Explicit(
+        with_fast_poles(found, band[1]), (*notes, fast_poles_note(band[1])), FAST_POLE_ERROR
+    )

@@ -12,10 +12,7 @@ from xlreduce.core.implicit.factorization import (
     Factorization,
     require_factors_to_fit,
 )
-from xlreduce.core.implicit.improper import (
-    ImproperError,
-    fast_poles_note,
-)
+from xlreduce.core.implicit.improper import ImproperError, fast_poles_note
 from xlreduce.core.implicit.krylov import MAX_KRYLOV_STATES, KrylovFit
 from xlreduce.core.implicit.model import Explicit, ImplicitModel
 from xlreduce.core.implicit.projection import Projection, is_symmetric, looks_passive

@@ -215,7 +215,7 @@ def _as_integrators(model: StateSpace) -> StateSpace:
     """The model with all its poles at 0, by the least change that does that."""
     roundoff = EPS * max_abs(model.A)
     while model.order and roundoff:
-        snapped, integrators = snap_to_boundary(model, roundoff)
+        snapped, integrators = snap_to_boundary(model, roundoff, model.order)
         if integrators == model.order:
             return snapped
         roundoff *= 10

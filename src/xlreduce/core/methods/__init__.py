@@ -22,7 +22,7 @@ from typing import Literal
 import numpy as np
 
 from xlreduce.core.analysis.distances import nu_gap, relative_error
-from xlreduce.core.balred import BALRED_METHODS, BalredMethod, reducer_for
+from xlreduce.core.balred import BALRED_METHODS
 from xlreduce.core.cache import cached
 from xlreduce.core.errors import LostStabilityError, ModelError, UnboundedError
 from xlreduce.core.interconnect import with_sample_time_of
@@ -36,27 +36,25 @@ from xlreduce.core.methods.options import KEEPS, Keep, Options
 from xlreduce.core.methods.stochastic import stochastic_truncation
 from xlreduce.core.methods.weighted import checked_band, weighted_reducer, weighting_for
 from xlreduce.core.models import Model, StateSpace, residue_count
-from xlreduce.core.numerics.frequency_grid import EVERY_FREQUENCY, Band
+from xlreduce.core.numerics.frequency_grid import EVERY_FREQUENCY
+from xlreduce.core.reducer import minimal_order, reducer_for
+from xlreduce.core.verifier.reduction import BalredMethod
 
 Method = Literal["optimal", "hankel", "relative", "coprime", "modal", "loop", "truncate", "matchdc"]
 
 
-def _peak_error(model: StateSpace, reduced: StateSpace, options: Options) -> float:
-    reducer = reducer_for(model)
-    return options.peak_error(reducer.stable, reducer.stable_part_of(reduced))
-
-
 def _balanced(method: BalredMethod, model: StateSpace, order: int, options: Options) -> StateSpace:
-    band = None if options.band == EVERY_FREQUENCY else options.band
-    return weighted_reducer(model, weighting_for(model, None, None, band)).to_order(order, method)
+    """By the fallback, which balances once for all the orders of a sweep or a search."""
+    weighting = weighting_for(model, None, None, options.band)
+    return weighted_reducer(reducer_for(model, order), weighting).to_order(order, method)
 
 
 @dataclass(frozen=True)
 class _MethodEntry:
-    """How a method reduces a model, how its error is measured, and which options it takes."""
+    """How a method reduces a model, its `error` unless that is the peak error, and its options."""
 
     reduce: Callable[[StateSpace, int, Options], StateSpace]
-    error: Callable[[StateSpace, StateSpace, Options], float] = _peak_error
+    error: Callable[[StateSpace, StateSpace, Options], float] | None = None
     keeps: tuple[Keep, ...] = ("dc", "rolloff")
     takes_band: bool = True
     keeps_unstable_poles: bool = True
@@ -97,44 +95,33 @@ def min_order(model: Model, method: Method) -> int:
     return nonstable_order if _METHOD_TABLE[method].keeps_unstable_poles else 0
 
 
-def reduce_to_order(
-    model: Model,
-    order: int,
-    method: Method,
-    keep: Keep | None = None,
-    band: Band | None = None,
-    plant: Model | None = None,
-) -> StateSpace:
+def reduce_to_order(model: Model, order: int, method: Method, options: Options) -> StateSpace:
     """The verified model of this order. An order that gives none raises LostStabilityError."""
-    options = _checked_options(model, method, keep, band, plant)
+    options = _checked(options, model, method)
     return _reduced(_working_model(model, method), order, method, options)
 
 
-def reduce_to_error(
-    model: Model,
-    max_error: float,
-    method: Method,
-    keep: Keep | None = None,
-    band: Band | None = None,
-    plant: Model | None = None,
-) -> StateSpace:
+def reduce_to_error(model: Model, max_error: float, method: Method, options: Options) -> StateSpace:
     """The model of the lowest order whose error, by the method's own measure, is within this."""
-    options = _checked_options(model, method, keep, band, plant)
+    options = _checked(options, model, method)
     G, entry = _working_model(model, method), _METHOD_TABLE[method]
     reducer, first = reducer_for(G), min_order(G, method)
-    if entry.error is _peak_error and band is None:
+    if entry.error is None and options.band == EVERY_FREQUENCY:
         first += int((reducer.balanced.hsv[: reducer.balanced.rank] > max_error).sum())
-    last = G.order if method == "modal" else reducer.minimal_order
+    last = G.order if method == "modal" else minimal_order(G)
 
     def error(order: int) -> float:
         try:
-            return entry.error(G, _reduced(G, order, method, options), options)
+            reduced, used = _reduced(G, order, method, options), reducer_for(G, order)
+            if entry.error:
+                return entry.error(G, reduced, options)
+            return options.peak_error(used.stable, used.stable_part_of(reduced))
         except (LostStabilityError, UnboundedError):
             return np.inf
 
     order = lowest_order(lambda r: error(r) <= max_error, first, last, method)
     reduced = _reduced(G, order, method, options)
-    if order == last and (least := entry.error(G, reduced, options)) > max_error:
+    if order == last and (least := error(order)) > max_error:
         raise ModelError(
             f'max_error must be at least {least:.3g}, which is what "{method}" leaves of this '
             "model's error at its highest order"
@@ -169,10 +156,8 @@ def _working_model(model: Model, method: Method) -> StateSpace:
     return _reduced(G, G.order, "truncate", Options())
 
 
-def _checked_options(
-    model: Model, method: Method, keep: Keep | None, band: Band | None, plant: Model | None
-) -> Options:
-    entry = _METHOD_TABLE[method]
+def _checked(options: Options, model: Model, method: Method) -> Options:
+    entry, keep, plant = _METHOD_TABLE[method], options.keep, options.plant
     if method not in BALRED_METHODS:
         RESIDUES.check(residue_count(model), f'for method "{method}", the model')
     if keep and keep not in entry.keeps:
@@ -181,23 +166,20 @@ def _checked_options(
             f'keep cannot be "{keep}" with method "{method}", which can only keep {able}; '
             '"optimal" keeps either or both'
         )
-    if band and not entry.takes_band:
+    if options.band != EVERY_FREQUENCY and not entry.takes_band:
         raise ModelError(
             f'band has no meaning for method "{method}", whose measure spans all frequencies; '
             'leave it out, or use "optimal"'
         )
     if plant and method != "loop":
         raise ModelError(f'plant is only for method "loop", but method is "{method}"')
-    return Options(
-        keep,
-        checked_band(band, model.dt) if band else EVERY_FREQUENCY,
-        with_sample_time_of(model, plant, "plant").state_space() if plant else None,
-    )
+    plant = with_sample_time_of(model, plant, "plant").state_space() if plant else None
+    return Options(keep, checked_band(options.band, model.dt), plant)
 
 
 @cached
 def _reduced(model: StateSpace, order: int, method: Method, options: Options) -> StateSpace:
-    reducer = reducer_for(model)
+    reducer = reducer_for(model, order)
     if _METHOD_TABLE[method].keeps_unstable_poles:
         reducer.require_order(order)
     if order >= reducer.minimal_order and method not in ("modal", "loop", "matchdc"):

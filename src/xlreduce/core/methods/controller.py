@@ -17,7 +17,6 @@ import numpy as np
 from xlreduce.core.analysis.frequency_response import evaluate
 from xlreduce.core.analysis.norms import peak_error, peak_gain
 from xlreduce.core.arrays import Complex
-from xlreduce.core.balred import reducer_for
 from xlreduce.core.cache import cached
 from xlreduce.core.engines import controllability_factor
 from xlreduce.core.engines.scipy_fallback import Balanced, balance, residualize, truncate
@@ -34,6 +33,7 @@ from xlreduce.core.numerics.bilinear import band_to_continuous, to_continuous, t
 from xlreduce.core.numerics.decomposition import is_stable, split
 from xlreduce.core.numerics.frequency_grid import EVERY_FREQUENCY, Band
 from xlreduce.core.numerics.schur import schur_form
+from xlreduce.core.reducer import reducer_for
 from xlreduce.core.signs import with_canonical_signs
 
 _LOOP_STATES = Limit(400, "{} states")

@@ -11,10 +11,10 @@ import numpy as np
 
 from xlreduce.core.analysis.coprime_factors import normalized_coprime_factors
 from xlreduce.core.analysis.distances import nu_gap
-from xlreduce.core.balred import reducer_for
 from xlreduce.core.methods.options import Options, order_failed
 from xlreduce.core.models import StateSpace
 from xlreduce.core.numerics.riccati import RICCATI_STATES
+from xlreduce.core.reducer import reducer_for
 from xlreduce.core.signs import with_canonical_signs
 from xlreduce.core.tolerances import MAX_CONDITION
 
@@ -23,7 +23,7 @@ _GAP_TOLERANCE = 1e-6
 
 
 def coprime_reduction(model: StateSpace, order: int, options: Options) -> StateSpace:
-    ordinary = reducer_for(model)
+    ordinary = reducer_for(model, model.order)
     RICCATI_STATES.check(ordinary.minimal_order, 'for method "coprime", the minimal model')
     minimal = ordinary.to_order(ordinary.minimal_order, "truncate")
     reducer = reducer_for(normalized_coprime_factors(minimal))

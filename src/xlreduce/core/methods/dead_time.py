@@ -25,7 +25,7 @@ from xlreduce.core.analysis import roots
 from xlreduce.core.analysis.dc_gain import dc_gain
 from xlreduce.core.analysis.frequency_response import evaluate, evaluate_with_error
 from xlreduce.core.analysis.peak_search import refine_peaks
-from xlreduce.core.arrays import Complex, Matrix, Vector
+from xlreduce.core.arrays import Complex, Matrix, Vector, rounded
 from xlreduce.core.cache import cached
 from xlreduce.core.cancellation import stop_if_cancelled
 from xlreduce.core.errors import AccuracyError, ModelError
@@ -66,8 +66,6 @@ _ROUGH_RUN, _FINE_RUN = (0.2, 1e-3, 250), (0.03, 1e-10, 700)
 _HALVED_INTERVALS, _HALVING_ROUNDS = 100, 40
 # Between two points of a resolving grid, a gain exceeds the higher by less than this factor.
 _GAIN_BETWEEN_POINTS = 1.02
-# Across a step this much shorter than its neighbours, round-off would decide which end is higher.
-_MIN_STEP_RATIO = 1e-3
 
 # Order 1 is left out, since (1 - T s) / (1 + T s) is also a common inverse response.
 _RECOGNIZED_PADE_ORDERS = range(2, pade.MAX_PADE_ORDER + 1)
@@ -130,7 +128,7 @@ def fit_dead_time(model: Model, order: int) -> DeadTimeFit:
             f"order must be 1 or 2, but is {order:.15g}; for a higher order, use LTI.REDUCE"
         )
     stable, gain, integrates = _behind_integrator(model)
-    plant = _Plant(stable, _rounded(gain, _FIT_DIGITS[-1]))
+    plant = _Plant(stable, rounded(gain, _FIT_DIGITS[-1]))
     fits = [_minimax_fit(plant, poles) for poles in range(1, order + 1)]
     least = min(error for _, error in fits)
     lag, error = next(fit for fit in fits if _is_as_good(fit[1], least))
@@ -188,12 +186,12 @@ class _Plant:
 
     def __init__(self, model: Model, gain: float) -> None:
         self.model, self.gain = model, gain
-        poles = roots.poles(model, roots.MAX_REFINED_FOR_GRID)
+        poles = roots.poles(model)
         self.grid = resolving_grid(poles, 0.0)
         self._response = self._evaluator()
         factors = _pade_factors(poles, self._response)
         self._pade_poles = np.concatenate([np.zeros(0), *(found for _, found in factors)])
-        self.delay = _rounded(sum(delay for delay, _ in factors), MAX_TYPED_DIGITS)
+        self.delay = rounded(sum(delay for delay, _ in factors), MAX_TYPED_DIGITS)
         self.on_grid = self.at(self.grid)
 
     def _evaluator(self) -> Callable[[Complex], Complex]:
@@ -252,8 +250,7 @@ class _Plant:
 
         if errors.max() <= _NEGLIGIBLE_FIT_RTOL:
             return grid, values, errors
-        apart = np.append(np.diff(grid) > _MIN_STEP_RATIO * np.gradient(grid)[:-1], True)
-        peak, at = refine_peaks(error_at, grid[apart], errors[apart, None])
+        peak, at = refine_peaks(error_at, grid, errors[:, None])
         return np.append(grid, at), np.append(values, self.at(at)), np.append(errors, peak)
 
     def verified_peak(self, x: Vector) -> float:
@@ -406,34 +403,25 @@ def _minimax_fit(plant: _Plant, order: int) -> tuple[Lag, float]:
     x = min(measured, key=lambda pair: pair[0])[1]
     for lag in _simplest_first(plant.delay, x):
         a1, a2 = lag.coefficients
-        rounded = np.array([lag.delay - plant.delay, a1, math.sqrt(a2)])
-        if _is_as_good(search.cost(rounded), search.cost(x)) and _has_same_shape(
-            search, rounded, x
-        ):
+        short = np.array([lag.delay - plant.delay, a1, math.sqrt(a2)])
+        # The mean error must be as good too: a high resonance can hide a change from the peak.
+        means = (float(search.errors(each).mean()) for each in (short, x))
+        if _is_as_good(search.cost(short), search.cost(x)) and _is_as_good(*means):
             break
-    return lag, plant.verified_peak(rounded)
-
-
-def _has_same_shape(search: _Search, rounded: Vector, x: Vector) -> bool:
-    """Whether the mean error is as good too. A high resonance can hide a change from the peak."""
-    return _is_as_good(*(float(search.errors(each).mean()) for each in (rounded, x)))
+    return lag, plant.verified_peak(short)
 
 
 def _simplest_first(known_delay: float, x: Vector) -> Iterator[Lag]:
     """The fit to more and more digits; at each, first without its delay or its shorter lags."""
     time_constants = np.sort(np.roots([1.0, -x[1], x[2] ** 2]).real)[::-1]
     for digits in _FIT_DIGITS:
-        real = tuple((_rounded(T, digits),) for T in time_constants if T > 0)
+        real = tuple((rounded(T, digits),) for T in time_constants if T > 0)
         denominators: list[tuple[tuple[float, ...], ...]] = [(), real[:1], real]
         if x[1] < 2 * x[2]:
-            denominators.append(((_rounded(x[2] ** 2, digits), _rounded(x[1], digits)),))
-        delays = 0.0, known_delay, _rounded(known_delay + x[0], digits)
+            denominators.append(((rounded(x[2] ** 2, digits), rounded(x[1], digits)),))
+        delays = 0.0, known_delay, rounded(known_delay + x[0], digits)
         yield from (Lag(delay, factors) for factors, delay in product(denominators, delays))
 
 
 def _is_as_good(error: float, least: float) -> bool:
     return error <= (1 + _SIMPLER_FIT_RTOL) * least + _NEGLIGIBLE_FIT_RTOL
-
-
-def _rounded(value: float, digits: int) -> float:
-    return float(f"{value:.{digits}g}")

@@ -9,7 +9,6 @@ from dataclasses import replace
 import numpy as np
 
 from xlreduce.core.arrays import Vector
-from xlreduce.core.balred import reducer_for
 from xlreduce.core.cache import cached
 from xlreduce.core.engines.scipy_fallback import Balanced
 from xlreduce.core.interconnect import difference
@@ -22,6 +21,8 @@ from xlreduce.core.numerics.bilinear import to_continuous, to_discrete
 from xlreduce.core.numerics.decomposition import separate
 from xlreduce.core.numerics.frequency_grid import EVERY_FREQUENCY
 from xlreduce.core.numerics.triangular import eigenvalues, real_schur
+from xlreduce.core.reducer import Reducer, reducer_for
+from xlreduce.core.verifier.reduction import has_peak_error_within, is_clear_of_boundary
 
 # States are truncated beforehand as long as that changes the model by this fraction of σ(r+1).
 _INSIGNIFICANT_STATE_RTOL = 1e-7
@@ -34,21 +35,21 @@ _EQUAL_HSV_RTOL = 1e-8
 
 def hankel_approximation(model: StateSpace, order: int, options: Options) -> StateSpace:
     """The Hankel norm does not depend on D, so D is chosen to keep a gain or to lower the peak."""
-    reducer = reducer_for(model)
-    part = hankel_part(model, order - reducer.nonstable_order, options)
+    reducer = reducer_for(model, order)
+    part = hankel_part(reducer, order - reducer.nonstable_order, options)
     # Glover's D meets the bound of truncation. Keeping a gain adds one value of the error to it.
     bound = reducer.bound(order) * (2 if options.keep else 1)
-    if part is None or not (reducer.verify(part, np.inf) and reducer.is_within(part, bound)):
+    is_stable = part is not None and is_clear_of_boundary(part)
+    if not (part and is_stable and has_peak_error_within(part, reducer.reference, bound)):
         raise order_failed(
             order, 'is where rounding swamps the Hankel approximation; use "optimal" or "truncate"'
         )
-    return reducer.assemble(part, bound)
+    return reducer.parts.with_stable(part)
 
 
 @cached
-def hankel_part(model: StateSpace, order: int, options: Options) -> StateSpace | None:
+def hankel_part(reducer: Reducer, order: int, options: Options) -> StateSpace | None:
     """The approximation of the stable part. None if round-off has put a pole on the wrong side."""
-    reducer = reducer_for(model)
     full, hsv = to_continuous(significant_states(reducer.balanced, order)), reducer.balanced.hsv
     _HANKEL_STATES.check(full.order, 'for method "hankel", the part of model that matters')
     part = glover(full, hsv, order)
@@ -56,7 +57,7 @@ def hankel_part(model: StateSpace, order: int, options: Options) -> StateSpace |
         return None
     if not options.keep:
         part = _with_best_feedthrough(part, full, hsv[order])
-    return options.with_kept_gain(to_discrete(part, model.dt), reducer.stable)
+    return options.with_kept_gain(to_discrete(part, reducer.stable.dt), reducer.stable)
 
 
 def significant_states(balanced: Balanced, order: int) -> StateSpace:

@@ -14,7 +14,6 @@ from scipy.sparse.csgraph import connected_components
 
 from xlreduce.core.analysis.frequency_response import evaluate
 from xlreduce.core.arrays import Mask, max_abs
-from xlreduce.core.balred import reducer_for
 from xlreduce.core.cache import cached
 from xlreduce.core.errors import ModelError
 from xlreduce.core.interconnect import parallel
@@ -23,7 +22,9 @@ from xlreduce.core.models import StateSpace, distance_to_boundary
 from xlreduce.core.numerics.decomposition import separate
 from xlreduce.core.numerics.frequency_grid import nyquist
 from xlreduce.core.numerics.triangular import eigenvalues
+from xlreduce.core.reducer import reducer_for
 from xlreduce.core.tolerances import EPS
+from xlreduce.core.verifier.reduction import is_clear_of_boundary
 
 # Poles are one repeated pole if a relative perturbation of A of this size could make them meet, and
 # they are closer than the second fraction of their distance to the stability boundary.
@@ -45,7 +46,7 @@ class _Mode:
 
 
 def modal_truncation(model: StateSpace, order: int, options: Options) -> StateSpace:
-    reducer = reducer_for(model)
+    reducer = reducer_for(model, order)
     full, (low, high) = reducer.stable, options.band
     modes = [mode for mode in _modes(full) if low <= mode.frequency <= high]
     if not modes and not reducer.nonstable_order and reducer.balanced.rank:
@@ -67,11 +68,11 @@ def modal_truncation(model: StateSpace, order: int, options: Options) -> StateSp
     simple = np.any([np.zeros(full.order, bool), *masks], axis=0)
     parts = [separate(full, simple)[0], *(mode.part for mode in chosen if mode.part)]
     part = options.with_kept_gain(parallel(*parts, StateSpace.static(full.D, full.dt)), full)
-    if not reducer.verify(part, np.inf):
+    if not is_clear_of_boundary(part):
         raise order_failed(
             order, "keeps a pole that rounding cannot tell from the stability boundary"
         )
-    return reducer.assemble(part, Options().peak_error(full, part))
+    return reducer.parts.with_stable(part)
 
 
 @cached

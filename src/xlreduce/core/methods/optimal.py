@@ -12,8 +12,8 @@ from dataclasses import replace
 import numpy as np
 
 from xlreduce.core.analysis.frequency_response import evaluate, largest_gain
-from xlreduce.core.balred import BALRED_METHODS, Reducer, reducer_for
-from xlreduce.core.errors import AccuracyError, LimitError, LostStabilityError
+from xlreduce.core.balred import BALRED_METHODS
+from xlreduce.core.errors import AccuracyError, LimitError
 from xlreduce.core.limits import Limit
 from xlreduce.core.methods.hankel import hankel_part, significant_states
 from xlreduce.core.methods.hinf.minimax import effort_for, initial_guess, minimize_peak
@@ -24,6 +24,8 @@ from xlreduce.core.models import StateSpace
 from xlreduce.core.numerics.bilinear import band_to_continuous, to_continuous, to_discrete
 from xlreduce.core.numerics.frequency_grid import EVERY_FREQUENCY, on_axis, resolving_grid
 from xlreduce.core.numerics.triangular import eigenvalues
+from xlreduce.core.reducer import Reducer, reducer_for
+from xlreduce.core.verifier.reduction import is_clear_of_boundary
 
 # The optimizer sees only this many of the balanced states. Its result is measured against all.
 _MAX_TARGET_ORDER = 300
@@ -39,13 +41,12 @@ _SCREENING_COARSENESS = 16.0
 
 
 def optimal_reduction(model: StateSpace, order: int, options: Options) -> StateSpace:
-    reducer = reducer_for(model)
+    reducer = reducer_for(model, order)
     options.require_order(order, reducer.nonstable_order, min(model.shape))
-    is_full_band = options.band == EVERY_FREQUENCY
-    if not is_full_band:
+    if options.band != EVERY_FREQUENCY:
         _BANDED_STATES.check(reducer.minimal_order, 'for "optimal" in a band, the minimal model')
-    full, r = reducer.stable, order - reducer.nonstable_order
-    classical = list(_classical_reductions(model, r, options))
+    r = order - reducer.nonstable_order
+    classical = list(_classical_reductions(reducer, r, options))
     parts = [*_optimized(reducer, r, options, classical), *classical]
     best, best_error = None, np.inf
     for part in parts:
@@ -53,22 +54,18 @@ def optimal_reduction(model: StateSpace, order: int, options: Options) -> StateS
             best, best_error = part, error
     if best is None:
         raise order_failed(order, "gives no stable model that keeps what is asked for; try another")
-    return reducer.assemble(best, best_error if is_full_band else Options().peak_error(full, best))
+    return reducer.parts.with_stable(best)
 
 
-def _classical_reductions(model: StateSpace, r: int, options: Options) -> Iterator[StateSpace]:
+def _classical_reductions(plain: Reducer, r: int, options: Options) -> Iterator[StateSpace]:
     """The stable parts of order r by the other methods, with D set as the options ask."""
-    plain = reducer_for(model)
     with suppress(AccuracyError, LimitError, np.linalg.LinAlgError):
-        if part := hankel_part(model, r, Options(options.keep)):
+        if part := hankel_part(plain, r, Options(options.keep)):
             yield part
-    reducers = [plain]
-    if options.band != EVERY_FREQUENCY:
-        reducers.append(weighted_reducer(model, weighting_for(model, None, None, options.band)))
-    for reducer in reducers:
+    band = weighting_for(plain.stable, None, None, options.band)
+    for reducer in (plain, weighted_reducer(plain, band)) if band else (plain,):
         for method in BALRED_METHODS:
-            with suppress(LostStabilityError):
-                part = plain.stable_part_of(reducer.to_order(plain.nonstable_order + r, method))
+            if part := reducer.part(plain.nonstable_order + r, method):
                 yield options.with_kept_gain(part, plain.stable)
 
 
@@ -93,7 +90,7 @@ def _optimized(
         return
     # A guess of lower order, once padded, can find modes that the balanced truncations lack.
     spare = max(2, min(full.shape) if options.keep == "both" else 0)
-    short = reducer.fallback(reducer.nonstable_order + max(r - spare, 0), "truncate")
+    short = reducer.part(reducer.nonstable_order + max(r - spare, 0), "truncate")
     unconstrained = replace(problem, constraints=Options().constraints(target))
     guesses = []
     for part in filter(None, [*classical, short if r else None]):
@@ -117,7 +114,7 @@ def _rebalanced(part: StateSpace) -> StateSpace:
 def _peak_error(reducer: Reducer, part: StateSpace, options: Options, cutoff: float) -> float:
     """The peak error. It is inf if the part is infeasible, or above `cutoff` on a coarse grid."""
     full, gain = reducer.stable, reducer.balanced.hsv[0]
-    if not (reducer.verify(part, np.inf) and options.keeps_gains(part, full, gain)):
+    if not (is_clear_of_boundary(part) and options.keeps_gains(part, full, gain)):
         return np.inf
     grid = resolving_grid(eigenvalues(full.A), full.dt, options.band, _SCREENING_COARSENESS)
     points = on_axis(grid[:: 1 + len(grid) // _SCREENING_POINTS], full.dt)

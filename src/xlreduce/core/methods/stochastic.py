@@ -18,7 +18,6 @@ import numpy as np
 from xlreduce.core.analysis.frequency_response import evaluate, largest_gain
 from xlreduce.core.analysis.roots import zeros
 from xlreduce.core.arrays import Complex, Matrix, batches, max_abs
-from xlreduce.core.balred import Reducer, reducer_for
 from xlreduce.core.cache import cached
 from xlreduce.core.engines import controllability_factor
 from xlreduce.core.errors import AccuracyError, LostStabilityError
@@ -30,6 +29,7 @@ from xlreduce.core.numerics.decomposition import is_stable
 from xlreduce.core.numerics.frequency_grid import on_axis, resolving_grid
 from xlreduce.core.numerics.riccati import RICCATI_STATES, riccati
 from xlreduce.core.numerics.schur import schur_form
+from xlreduce.core.reducer import Reducer, reducer_for
 
 _ONE_DECIBEL = 10 ** (1 / 20) - 1
 # The values of ε, relative to the largest Hankel singular value. The Riccati equation contains ε²,
@@ -40,14 +40,14 @@ _MIN_FULL_RANK_GAIN = 1e-7
 
 
 def stochastic_truncation(model: StateSpace, order: int, options: Options) -> StateSpace:
-    plain, best = reducer_for(model), None
+    plain, best = reducer_for(model, order), None
     RICCATI_STATES.check(plain.minimal_order, 'for method "relative", the minimal model')
     size = plain.balanced.hsv[0]
-    if _min_gain(model) > _MIN_FULL_RANK_GAIN * size and (reducer := _reducer(model, 0.0)):
+    if _min_gain(model) > _MIN_FULL_RANK_GAIN * size and (reducer := _reducer(plain, 0.0)):
         return reducer.to_order(order, options.balred_method)
     for epsilon in size * _REGULARIZATIONS:
         with suppress(LostStabilityError):
-            if reducer := _reducer(model, epsilon):
+            if reducer := _reducer(plain, epsilon):
                 reduced = reducer.to_order(order, options.balred_method)
                 if _regularized_error(model, reduced, epsilon) > _ONE_DECIBEL:
                     return best or reduced
@@ -60,12 +60,11 @@ def stochastic_truncation(model: StateSpace, order: int, options: Options) -> St
 
 
 @cached
-def _reducer(model: StateSpace, epsilon: float) -> Reducer | None:
+def _reducer(plain: Reducer, epsilon: float) -> Reducer | None:
     """The reducer for this ε, or None if its Riccati equation cannot be solved."""
-    plain = reducer_for(model)
 
     def factors(stable: StateSpace) -> tuple[Matrix, Matrix]:
-        G, nonstable = to_continuous(_wide(stable)), to_continuous(_wide(plain.nonstable))
+        G, nonstable = to_continuous(_wide(stable)), to_continuous(_wide(plain.parts.kept))
         S = controllability_factor(G)
         if nonstable.order:
             observed = series(G, _whitening_filter(parallel(nonstable, G), epsilon))

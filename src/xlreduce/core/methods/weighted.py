@@ -7,16 +7,15 @@ bound holds and the result may be unstable. Cost: that of a second balancing, an
 each of about 100 n frequencies.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import qr
 
 from xlreduce.core.analysis.frequency_response import evaluate, largest_gain
-from xlreduce.core.analysis.norms import peak_gain
-from xlreduce.core.arrays import Matrix
-from xlreduce.core.balred import BalredMethod, Reducer, reducer_for
+from xlreduce.core.analysis.norms import peak_error, peak_gain
+from xlreduce.core.arrays import Complex, Matrix
+from xlreduce.core.balred import balanced_reduction
 from xlreduce.core.cache import cached
 from xlreduce.core.engines import controllability_factor
 from xlreduce.core.errors import ModelError, naming_argument
@@ -41,7 +40,9 @@ from xlreduce.core.numerics.frequency_grid import (
 )
 from xlreduce.core.numerics.schur import schur_form
 from xlreduce.core.numerics.triangular import shifted_solve
+from xlreduce.core.reducer import Reducer, minimal_order, reducer_for
 from xlreduce.core.tolerances import MAX_CONDITION
+from xlreduce.core.verifier.reduction import BalredMethod
 
 # Panels four times as wide as a resolving grid's steps, with ten Gauss points each, integrate a
 # rational function to about 1e-12.
@@ -106,16 +107,16 @@ def _band_factor(model: StateSpace, edges: Matrix) -> Matrix:
 
 
 def weighting_for(
-    model: Model, w_out: Model | None, w_in: Model | None, band: Band | None
+    model: Model, w_out: Model | None, w_in: Model | None, band: Band
 ) -> Weighting | None:
     """The weights and the band, checked against the model. None if there are none."""
-    if w_out is None and w_in is None and band is None:
+    if w_out is None and w_in is None and band == EVERY_FREQUENCY:
         return None
     outputs, inputs = model.shape
     return Weighting(
         _inverse_weight(w_out, "w_out", model, outputs),
         _inverse_weight(w_in, "w_in", model, inputs),
-        EVERY_FREQUENCY if band is None else checked_band(band, model.dt),
+        checked_band(band, model.dt),
     )
 
 
@@ -162,47 +163,67 @@ def checked_band(band: Band, dt: float) -> Band:
         raise ModelError("band must be two frequencies in rad/s, the lower first, neither negative")
     if low >= nyquist(dt):
         raise ModelError(f"band must start below the Nyquist frequency, {nyquist(dt):.6g} rad/s")
-    return low, min(high, nyquist(dt))
+    return band if band == EVERY_FREQUENCY else (low, min(high, nyquist(dt)))
 
 
-def weighted_reducer(model: StateSpace, weighting: Weighting | None) -> Reducer:
-    return _weighted_reducer(model, weighting) if weighting else reducer_for(model)
+def weighted_reduction(
+    model: StateSpace, weighting: Weighting | None, order: int, method: BalredMethod
+) -> StateSpace:
+    """The model of this order, as BALANCMR gives it."""
+    if weighting is None:
+        return balanced_reduction(model, order, method, keep_unstable=True)
+    return weighted_reducer(reducer_for(model, order), weighting).to_order(order, method)
+
+
+def weighted_reducer(plain: Reducer, weighting: Weighting | None) -> Reducer:
+    return _ranked_by(plain, weighting) if weighting else plain
 
 
 @cached
-def _weighted_reducer(model: StateSpace, weighting: Weighting) -> Reducer:
-    return reducer_for(model).with_gramians(weighting.factors)
+def _ranked_by(plain: Reducer, weighting: Weighting) -> Reducer:
+    return plain.with_gramians(weighting.factors)
 
 
 def reduce_to_weighted_error(
     model: StateSpace, weighting: Weighting | None, max_error: float, method: BalredMethod
 ) -> StateSpace:
-    """The model of the lowest order whose weighted error, as measured, is within `max_error`."""
-    reducer = weighted_reducer(model, weighting)
-    if weighting is None:
-        return reducer.to_error(max_error, method)
-    is_within = _error_test(reducer.balanced.model, weighting, max_error)
-    for order in range(reducer.nonstable_order, reducer.minimal_order):
-        if (part := reducer.fallback(order, method)) and is_within(part):
-            return reducer.to_order(order, method)
-    return reducer.to_order(reducer.minimal_order, method)
+    """The model of the lowest order whose error is within `max_error`.
 
-
-def _error_test(
-    full: StateSpace, weighting: Weighting, max_error: float
-) -> Callable[[StateSpace], bool]:
-    """A test of whether a candidate's weighted error is within `max_error`.
-
-    Most candidates already fail on a coarse grid, and so cost no search for the peak.
+    Without weights that is the error bound, and with them the measured error.
     """
+    for order in range(reducer_for(model).nonstable_order, minimal_order(model)):
+        reducer = reducer_for(model, order)
+        if not weighting and reducer.bound(order) > max_error:
+            continue
+        reducer = weighted_reducer(reducer, weighting)
+        if (part := reducer.part(order, method)) and (
+            not weighting or _is_within(reducer.balanced.model, part, weighting, max_error)
+        ):
+            return reducer.parts.with_stable(part)
+    minimal = weighted_reduction(model, weighting, model.order, method)
+    floor = reducer_for(model, model.order).reference.error_floor
+    if not weighting and floor > max_error and peak_error(model, minimal) > max_error:
+        raise ModelError(
+            f"max_error must be at least {floor:.3g}: a pole is so near to the stability boundary "
+            "that rounding can add that much to any reduction"
+        )
+    return minimal
+
+
+def _is_within(
+    full: StateSpace, reduced: StateSpace, weighting: Weighting, max_error: float
+) -> bool:
+    """Most candidates already fail on a coarse grid, and so cost no search for the peak."""
+    points, after, wanted, before = _on_coarse_grid(full, weighting)
+    if largest_gain(after @ (wanted - evaluate(reduced, points)) @ before).max() > max_error:
+        return False
+    error = weighting.applied_to(difference(full, reduced))
+    return peak_gain(error, band=weighting.band, cutoff=max_error) <= max_error
+
+
+@cached
+def _on_coarse_grid(full: StateSpace, weighting: Weighting) -> tuple[Complex, ...]:
+    """The points, and there the output weight, the model and the input weight."""
     grid = resolving_grid(schur_form(full).poles, full.dt, weighting.band, coarseness=16.0)
     points = on_axis(grid[:: 1 + len(grid) * max(full.shape) ** 2 // _SCREENING_BATCH], full.dt)
-    after, wanted, before = (evaluate(G, points) for G in (weighting.after, full, weighting.before))
-
-    def test(reduced: StateSpace) -> bool:
-        if largest_gain(after @ (wanted - evaluate(reduced, points)) @ before).max() > max_error:
-            return False
-        error = weighting.applied_to(difference(full, reduced))
-        return peak_gain(error, band=weighting.band, cutoff=max_error) <= max_error
-
-    return test
+    return points, *(evaluate(G, points) for G in (weighting.after, full, weighting.before))

@@ -12,7 +12,6 @@ pade                 the Padé approximation of a delay
 riccati              the algebraic Riccati equation
 frequency_grid       frequencies chosen from a model's poles and zeros
 polynomials, gcd     roots and quotients of polynomials; their common factors
-exact                common factors and minimal realizations, in exact arithmetic
-aberth               iterative refinement of roots and eigenvalues
+aberth               iterative refinement of roots and zeros
 extended_precision   matrix products in twice the working precision
 """

@@ -14,17 +14,29 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import cdf2rdf, lapack
 
-from xlreduce.core.arrays import Complex, Indices, Mask, Matrix, max_abs, product, pseudorandom
+from xlreduce.core.arrays import (
+    Complex,
+    Indices,
+    Mask,
+    Matrix,
+    Vector,
+    max_abs,
+    product,
+    pseudorandom,
+)
 from xlreduce.core.cache import cached
 from xlreduce.core.interconnect import parallel
 from xlreduce.core.models import Model, StateSpace, dc_point, distance_to_boundary
 from xlreduce.core.numerics.partial_fractions import direct_fractions
 from xlreduce.core.numerics.schur import schur_form
-from xlreduce.core.numerics.stability import snap_to_boundary
+from xlreduce.core.numerics.stability import MAX_ROUNDOFF_RATE, snap_to_boundary
 from xlreduce.core.numerics.triangular import decoupling, eigenvalues, split_index
 
 # Separating a part from the rest magnifies its round-off. This factor allows for that.
 _DECOUPLING_ROUNDOFF_GROWTH = 100.0
+
+# Rates fall into two groups where one is this many times the one before.
+_MIN_RATE_GAP = 10.0
 
 # Poles stay in one cluster if they are closer than this, relative to their size, or if separating
 # them would magnify round-off by more than the second figure.
@@ -61,9 +73,8 @@ class Split:
 
     @property
     def poles(self) -> Complex:
-        return np.concatenate(
-            [eigenvalues(p.A) for p in (self.boundary, self.unstable, self.stable)]
-        )
+        parts = self.boundary, self.unstable, self.stable
+        return np.concatenate([eigenvalues(part.A) for part in parts])
 
     @property
     def kinds(self) -> Indices:
@@ -78,16 +89,49 @@ def is_stable(model: Model) -> bool:
 
 
 @cached
-def split(model: StateSpace) -> Split:
-    """The boundary, unstable and stable parts. Cost: at most 5 n³ after the Schur form."""
+def split(model: StateSpace, margin: float = 0.0) -> Split:
+    """The boundary, unstable and stable parts. Cost: at most 5 n³ after the Schur form.
+
+    Poles within a `margin` of the boundary go with those on it, but are not moved.
+    """
     form = schur_form(model)
     whole = form.triangular
-    on_boundary, roundoff = form.on_boundary, _DECOUPLING_ROUNDOFF_GROWTH * form.roundoff
-    unstable = ~on_boundary & (distance_to_boundary(form.poles, model.dt) < 0)
+    distances = distance_to_boundary(form.poles, model.dt)
+    on_boundary = form.on_boundary | (np.abs(distances) < margin)
+    if form.at_dc.any():  # So slow a growth cannot be parted from an integrator accurately.
+        on_boundary |= (distances < 0) & (distances > -MAX_ROUNDOFF_RATE * (model.dt or 1))
+    unstable, roundoff = ~on_boundary & (distances < 0), _DECOUPLING_ROUNDOFF_GROWTH * form.roundoff
     boundary, rest = separate(whole, on_boundary)
     unstable_part, stable = separate(rest, unstable[~on_boundary])
-    boundary, integrators = snap_to_boundary(boundary, roundoff)
+    if not boundary.order:
+        return Split(boundary, unstable_part, stable)
+    counts = int(form.at_dc.sum()), boundary.order - int(form.on_boundary.sum())
+    if margin and not distances[form.on_boundary].any():  # Rotating would mix in the slow poles.
+        return Split(boundary, unstable_part, stable)
+    boundary, integrators = snap_to_boundary(boundary, roundoff, *counts)
     return Split(boundary, unstable_part, stable, integrators, roundoff)
+
+
+@cached
+def slow_groups(model: StateSpace) -> tuple[tuple[float, int], ...]:
+    """Each margin that lies in a gap between decay rates or frequencies, and the poles it keeps."""
+    form = schur_form(model)
+    distances = np.where(form.on_boundary, 0, distance_to_boundary(form.poles, model.dt))
+    scales = time_scales(model)[form.at_dc | ~form.on_boundary]
+    rates = np.sort(np.abs([distance_to_boundary(scales, model.dt), scales - dc_point(model.dt)]))
+    margins = np.unique(np.concatenate([2 * rising[:-1][is_gap(rising)] for rising in rates]))
+    return tuple((margin, int((distances < margin).sum())) for margin in margins.tolist())
+
+
+def time_scales(model: StateSpace) -> Complex:
+    """The poles. Integrators have no time scale of their own, so they stand at 1 rad/s."""
+    form = schur_form(model)
+    return np.where(form.at_dc, np.exp(-model.dt) if model.dt else -1.0, form.poles)
+
+
+def is_gap(rising: Vector) -> Mask:
+    """Whether each rate ends a group."""
+    return rising[1:] > _MIN_RATE_GAP * rising[:-1]
 
 
 def separate(model: StateSpace, chosen: Mask) -> tuple[StateSpace, StateSpace]:

@@ -28,19 +28,6 @@ def sum_of_products(*pairs: tuple[Matrix, Matrix], plus: Sequence[Matrix] = ()) 
     return high + low
 
 
-def exact_product(a: Matrix, b: Matrix) -> tuple[Matrix, Matrix]:
-    """a * b, entry by entry, and its rounding error (Dekker, Numer. Math. 18, 1971)."""
-    (a1, a2), (b1, b2), rounded = _halves(a), _halves(b), a * b
-    return rounded, ((a1 * b1 - rounded) + a1 * b2 + a2 * b1) + a2 * b2
-
-
-def _halves(a: Matrix) -> tuple[Matrix, Matrix]:
-    """Veltkamp's split of each number into two of 26 bits."""
-    stretched = (2**27 + 1) * a
-    high = stretched - (stretched - a)
-    return high, a - high
-
-
 def _terms(left: Matrix, right: Matrix) -> Iterator[Matrix]:
     """Three exact products, and a remainder that is too small for its round-off to matter."""
     bits = (52 - math.ceil(math.log2(len(right) + 1))) // 2

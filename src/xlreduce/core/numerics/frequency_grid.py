@@ -66,11 +66,13 @@ def resolving_grid(
     band: Band = EVERY_FREQUENCY,
     coarseness: float = 1.0,
     smooth: bool = True,
+    start: Vector | None = None,
 ) -> Vector:
     """Frequencies in the band, between which a response with these roots is smooth.
 
     Intervals are divided until both step limits hold. Without `smooth` only the limit on the phase
     applies, which is enough to find a peak. An end of the band at 0 or infinity is left out.
+    Frequencies in `start`, such as another model's grid, are kept and added to.
     """
     s = _to_s_plane(roots, dt)
     s = s[s != 0]
@@ -82,15 +84,16 @@ def resolving_grid(
     low, high = (_prewarped(end, dt) for end in band)
     low = low or min(sizes.min(), high) / (_GRID_OVERHANG * len(s))
     high = high if high < math.inf else max(sizes.max(), low) * _GRID_OVERHANG * len(s)
-    decades = math.ceil(math.log10(high) - math.log10(low))
     # Around an isolated resonance, these starting points are already close enough in phase.
     seeds = (
         s.imag if smooth else (s.imag[:, None] + s.real[:, None] * _AROUND_RESONANCE)[s.imag > 0]
     )
-    decade_marks = np.exp(np.linspace(math.log(low), math.log(high), decades + 2)[1:-1])
-    grid = np.unique(
-        np.concatenate([[low, high], decade_marks, seeds[(low < seeds) & (seeds < high)]])
-    )
+    if start is None:
+        decades = math.ceil(math.log10(high) - math.log10(low))
+        start = np.exp(np.linspace(math.log(low), math.log(high), decades + 2)[1:-1])
+    elif dt:
+        start = 2 / dt * np.tan(start * dt / 2)
+    grid = np.unique(np.concatenate([[low, high], start, seeds[(low < seeds) & (seeds < high)]]))
 
     phase, distance = _phase_and_distance(grid, s, smooth)
     while True:
@@ -108,10 +111,8 @@ def resolving_grid(
         more = grid[at] * (grid[at + 1] / grid[at]) ** (part / whole)
         grid, first = np.unique(np.concatenate([grid, more]), return_index=True)
         more_phase, more_distance = _phase_and_distance(more, s, smooth)
-        phase, distance = (
-            np.append(phase, more_phase)[first],
-            np.append(distance, more_distance)[first],
-        )
+        phase = np.append(phase, more_phase)[first]
+        distance = np.append(distance, more_distance)[first]
 
 
 def _phase_and_distance(grid: Vector, s: Complex, smooth: bool) -> tuple[Vector, Vector]:

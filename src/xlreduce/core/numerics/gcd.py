@@ -1,90 +1,113 @@
-"""The common factor of two polynomials with round-off: as a whole, or as pairs of nearby roots.
+"""The common factors of two polynomials: exact ones, ones equal to round-off, and near roots.
 
-Matching roots cannot find a repeated factor, because round-off scatters a root of multiplicity m by
-eps^(1/m). So the approximate greatest common divisor (GCD) works on the coefficients.
+Round-off scatters a root of multiplicity m by eps^(1/m), so equal roots cannot be found by their
+distance. Typed numbers are divided exactly. For others, a root of one polynomial is shared if the
+other vanishes there, to within its round-off.
 """
 
 import math
+from fractions import Fraction
 from itertools import combinations
 
 import numpy as np
-from scipy.linalg import block_diag, convolution_matrix
 
-from xlreduce.core.arrays import Complex, Matrix, Vector
-from xlreduce.core.numerics.polynomials import least_squares, newton_polygon
+from xlreduce.core.arrays import Complex, Vector, rounded
+from xlreduce.core.models import distance_to_boundary
+from xlreduce.core.numerics.polynomials import divide_by_roots, multiplicity, polynomial_roots
+from xlreduce.core.tolerances import COMPUTED_RTOL, MAX_TYPED_DIGITS, REPEATED_ROOT_SCATTER
 
-# The singular values that count the GCD's degree must be this many times smaller than the rest.
-# Without such a gap the polynomials are only ill-conditioned, and any factor would be an accident.
-_MIN_SYLVESTER_GAP = 1e3
+# A Mersenne prime, large enough to recover fractions of 75 digits from their residues.
+_PRIME = 2**521 - 1
+# Few numbers lie within round-off of a fraction with so small a denominator by chance.
+_MAX_TYPED_DENOMINATOR = 10**5
+# The copies of a shared root are this many times nearer to it than any other root.
+_MIN_ROOT_ISOLATION = 100.0
 
 
-def divide_by_approximate_gcd(p: Vector, q: Vector, rtol: float) -> tuple[Vector, Vector]:
-    """u and v such that p = g u and q = g v, to within `rtol` in each coefficient. Cost: n³.
+def divide_by_exact_gcd(p: Vector, q: Vector) -> tuple[Vector, Vector]:
+    """p and q without their greatest common divisor, by Euclid's algorithm. Cost: n².
 
-    This is Zeng's approximate GCD (Math. Comp. 74, 2005). The nullity of the Sylvester matrix is
-    the degree of g, and a null vector gives u and v, because p v = q u. Gauss-Newton steps then
-    refine all three.
+    It works modulo a prime, so that the numbers cannot grow, and exact division confirms it. If
+    there is one, both results are divided by q's first coefficient.
+
+    >>> divide_by_exact_gcd(np.array([1, 0.3, 0.02]), np.array([2, 0.2]))
+    (array([0.5, 0.1]), array([1.]))
     """
-    if min(len(p), len(q)) < 2:
+    P, Q = ([_as_typed(value) for value in r.tolist()] for r in (p, q))
+    a, b = ([c.numerator * pow(c.denominator, -1, _PRIME) % _PRIME for c in R] for R in (P, Q))
+    while b:
+        scale = pow(b[0], -1, _PRIME)
+        b = [c * scale % _PRIME for c in b]
+        while len(a) >= len(b):
+            head = [(x - a[0] * y) % _PRIME for x, y in zip(a, b, strict=False)]
+            a = head[1:] + a[len(b) :]
+        while a and not a[0]:
+            a = a[1:]
+        a, b = b, a
+    factor = [_fraction(c) for c in a]
+    u, v = _exact_quotient(P, factor), _exact_quotient(Q, factor)
+    if len(factor) == 1 or not (u and v):
         return p, q
-    # Scale the variable so that the roots lie around 1. A power of two changes no digit.
-    spread = sum(math.log2(abs(r[-1])) - math.log2(abs(r[0])) for r in (p, q))
-    shift = round(spread / (len(p) + len(q) - 2))
-    P, Q = (np.ldexp(r / r[0], -shift * np.arange(len(r))) for r in (p, q))
-    if not (np.isfinite(P).all() and np.isfinite(Q).all() and P[-1] and Q[-1]):
-        return p, q
+    return np.array([float(c / Q[0]) for c in u]), np.array([float(c / Q[0]) for c in v])
 
-    sizes = np.linalg.svd(_sylvester_matrix(P, Q, 1)[0], compute_uv=False)[::-1]
-    for degree in range(min(len(p), len(q)) - 1, 0, -1):
-        if sizes[degree - 1] <= min(100 * rtol * sizes[-1], sizes[degree] / _MIN_SYLVESTER_GAP):
-            u, v, misfit = _cofactors(P, Q, degree)
-            if misfit <= rtol:
-                u, v = (np.ldexp(r, shift * np.arange(len(r))) for r in (u, v))
-                return p[0] * u, q[0] * v
+
+def _exact_quotient(P: list[Fraction], monic: list[Fraction]) -> list[Fraction] | None:
+    """P / monic, or None if there is a remainder."""
+    rest, degree = list(P), len(monic) - 1
+    for k in range(len(P) - degree):
+        for j in range(1, degree + 1):
+            rest[k + j] -= rest[k] * monic[j]
+    return None if any(rest[-degree:]) else rest[:-degree]
+
+
+def _as_typed(value: float) -> Fraction:
+    """The short decimal or simple fraction that the value stands for, or else its long decimal."""
+    if abs((short := rounded(value, MAX_TYPED_DIGITS)) - value) <= 2 * math.ulp(value):
+        return Fraction(repr(short))
+    simple = Fraction(value).limit_denominator(_MAX_TYPED_DENOMINATOR)
+    return simple if abs(float(simple) - value) <= 2 * math.ulp(value) else Fraction(repr(value))
+
+
+def _fraction(residue: int) -> Fraction:
+    """The simplest fraction with this residue (Wang's rational reconstruction)."""
+    before, numerator, earlier, denominator = _PRIME, residue, 0, 1
+    while numerator > math.isqrt(_PRIME // 2):
+        times = before // numerator
+        before, numerator = numerator, before - times * numerator
+        earlier, denominator = denominator, earlier - times * denominator
+    return Fraction(numerator, denominator)
+
+
+def divide_by_shared_roots(p: Vector, q: Vector, rtol: float, dt: float) -> tuple[Vector, Vector]:
+    """p and q without the roots that they share, to within `rtol` in each coefficient. Cost: n³.
+
+    Either may give a root more accurately, so the roots of each are tried in the other in turn.
+    Digits that were cut off never excuse a root that is not stable.
+    """
+    for _ in range(2):
+        own, other = polynomial_roots(q, rtol), polynomial_roots(p, rtol)
+        roots, counts = np.unique(own, return_counts=True)
+        rtols = np.where(distance_to_boundary(roots, dt) > 0, rtol, COMPUTED_RTOL)
+        copies = [_copies(p, other, *each) for each in zip(roots, counts, rtols, strict=True)]
+        shared = np.repeat(roots, copies)
+        if 0 < len(shared) < len(p):
+            p, q = (divide_by_roots(each, shared) for each in (p, q))
+        p, q = q, p
     return p, q
 
 
-def _sylvester_matrix(p: Vector, q: Vector, degree: int) -> tuple[Matrix, Vector]:
-    """The equilibrated matrix of p v - q u for a GCD of this degree, and the scale of [v; u]."""
+def _copies(p: Vector, roots: Complex, root: complex, most: int, rtol: float) -> int:
+    """How often p, which has these `roots`, has the given one, up to `most` times.
 
-    def stacked(p: Vector, q: Vector) -> Matrix:
-        return np.hstack(
-            [convolution_matrix(p, len(q) - degree), convolution_matrix(q, len(p) - degree)]
-        )
-
-    sizes = stacked(newton_polygon(p), newton_polygon(q))
-    scale = np.concatenate([newton_polygon(r)[: len(r) - degree] for r in (q, p)])
-    for _ in range(30):
-        rows = 1 / (sizes @ scale)
-        scale = 1 / (rows @ sizes)
-    return rows[:, None] * stacked(p, -q) * scale, scale
-
-
-def _cofactors(p: Vector, q: Vector, degree: int) -> tuple[Vector, Vector, float]:
-    """Monic u and v for monic p and q, and the largest relative misfit that is left."""
-    M, scale = _sylvester_matrix(p, q, degree)
-    v, u = np.split(np.linalg.svd(M)[2][-1] * scale, [len(q) - degree])
-    if not (u[0] and v[0]):
-        return p, q, math.inf
-    u, v = u / u[0], v / v[0]
-    target, sizes = np.concatenate([p, q]), np.concatenate([newton_polygon(p), newton_polygon(q)])
-
-    def by_factor() -> Matrix:
-        products: Matrix = np.vstack([convolution_matrix(r, degree + 1) for r in (u, v)])
-        return products / sizes[:, None]
-
-    g = np.append(1.0, least_squares(by_factor()[:, 1:], target / sizes - by_factor()[:, 0]))
-    for _ in range(8):
-        by_u, by_v = (convolution_matrix(g, len(r))[:, 1:] for r in (u, v))
-        jacobian = np.hstack([by_factor()[:, 1:], block_diag(by_u, by_v) / sizes[:, None]])
-        if not np.isfinite(jacobian).all():
-            return p, q, math.inf
-        step = least_squares(jacobian, target / sizes - by_factor() @ g)
-        for r, change in zip((g, u, v), np.split(step, [degree, len(p) - 1]), strict=True):
-            r[1:] += change
-    products = np.concatenate([np.convolve(g, u), np.convolve(g, v)])
-    terms = np.concatenate([np.convolve(np.abs(g), np.abs(r)) for r in (u, v)])
-    return u, v, float((np.abs(target - products) / np.maximum(sizes, terms)).max())
+    Among crowded roots p seems to vanish everywhere. So the copies must be apart from the others,
+    or be scattered no more than those of a repeated root are.
+    """
+    distances = np.append(np.sort(np.abs(roots - root)), np.inf)
+    if not (count := multiplicity(p, root, min(most, len(roots)), rtol)):
+        return 0
+    scatter = REPEATED_ROOT_SCATTER * abs(root) if count > 1 else 0.0
+    is_clear = distances[count - 1] <= max(distances[count] / _MIN_ROOT_ISOLATION, scatter)
+    return count if is_clear else 0
 
 
 def match_roots(zeros: Complex, poles: Complex, radius: Vector) -> tuple[list[int], list[int]]:

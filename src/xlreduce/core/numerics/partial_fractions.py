@@ -39,13 +39,13 @@ class PartialFractions:
     def __sub__(self, other: "PartialFractions") -> "PartialFractions":
         poles, residues = np.append(self.poles, other.poles), [self.residues, -other.residues]
         return PartialFractions(
-            poles, np.vstack(residues), self.D - other.D, self.roundoff + other.roundoff
+            poles, np.concatenate(residues), self.D - other.D, self.roundoff + other.roundoff
         )
 
     def at(self, points: Complex) -> Complex:
         """The response, indexed by point, output and input."""
         groups = batches(points, len(self.poles))
-        sums = np.vstack([np.reciprocal(s[:, None] - self.poles) @ self.residues for s in groups])
+        sums = np.concatenate([(1 / (s[:, None] - self.poles)) @ self.residues for s in groups])
         response: Complex = sums.reshape(len(points), *self.D.shape) + self.D
         return response
 
@@ -63,31 +63,38 @@ def partial_fractions(model: StateSpace) -> PartialFractions | None:
 
 @cached
 def _expand(model: StateSpace) -> PartialFractions | None:
-    """None unless A is diagonalizable and stable, and the residues are not too many. Cost: 40 n³.
-
-    With the computed A V ≈ V Λ and W = V⁻¹, the expansion is exact for a matrix that differs from A
-    by V W (A V - V Λ) W. That gives the error bound.
-    """
-    A, B, C, n = model.A, model.B, model.C, model.order
-    if residue_count(model) > RESIDUES.maximum:
+    """None unless A is diagonalizable and stable, and the residues are not too many."""
+    # A model's channels share its modes. A large model's would take too much of the cache.
+    find = _remembered_modes if model.order <= _MAX_DIRECT_ORDER else _diagonalized
+    if residue_count(model) > RESIDUES.maximum or not (modes := find(model.A, model.dt)):
         return None
+    (poles, V, W, errors, clearly_stable), B, C = modes, model.B, model.C
+    CV, WB, distances = C @ V, W @ B, distance_to_boundary(poles, model.dt)
+    roundoff = (np.abs(CV) / distances) @ errors @ (np.abs(WB) / distances[:, None])
+    roundoff += EPS * ((abs(C) @ abs(V) / distances) @ (abs(W) @ abs(B)) + abs(model.D))
+    residues = (CV.T[:, :, None] * WB[:, None]).reshape(model.order, model.D.size)
+    found = PartialFractions(poles + 0j, residues + 0j, model.D, roundoff, clearly_stable)
+    return found if np.isfinite(roundoff).all() else None
+
+
+def _diagonalized(A: Matrix, dt: float) -> tuple[Complex, Complex, Complex, Matrix, bool] | None:
+    """Λ, V, W = V⁻¹, the error in Λ, and whether it is clearly stable; None if it is not stable.
+
+    The computed A V ≈ V Λ is exact for a matrix that differs from A by V W (A V - V Λ) W. That
+    gives the error. Cost: 40 n³.
+    """
     try:
         poles, V = np.linalg.eig(A)
         W = np.linalg.inv(V)
     except np.linalg.LinAlgError:
         return None
-    v, w, distances = np.abs(V), np.abs(W), distance_to_boundary(poles, model.dt)
-    errors = w @ (np.abs(A @ V - V * poles) + EPS * (np.abs(A) @ v))
-    if not (distances > 0).all():
+    if not ((distances := distance_to_boundary(poles, dt)) > 0).all():
         return None
+    errors = np.abs(W) @ (np.abs(A @ V - V * poles) + EPS * (np.abs(A) @ np.abs(V)))
     min_distance = np.maximum(
         _MIN_DISTANCE_OVER_POLE_ERROR * errors.diagonal(), CLEARLY_STABLE_RTOL * max_abs(poles)
     )
-    CV, WB = C @ V, W @ B
-    roundoff = (np.abs(CV) / distances) @ errors @ (np.abs(WB) / distances[:, None])
-    roundoff += EPS * ((np.abs(C) @ v / distances) @ (w @ np.abs(B)) + np.abs(model.D))
-    residues = (CV.T[:, :, None] * WB[:, None]).reshape(n, model.D.size)
-    found = PartialFractions(
-        poles + 0j, residues + 0j, model.D, roundoff, bool((distances > min_distance).all())
-    )
-    return found if np.isfinite(roundoff).all() else None
+    return poles, V, W, errors, bool((distances > min_distance).all())
+
+
+_remembered_modes = cached(_diagonalized)

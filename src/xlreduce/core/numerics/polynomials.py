@@ -1,13 +1,15 @@
 """Polynomials with real coefficients, highest power first, whose sizes may span many decades."""
 
 import math
+from decimal import Context, Decimal, localcontext
+from functools import partial
 
 import numpy as np
 from scipy.linalg import convolution_matrix
 
-from xlreduce.core.arrays import Complex, Mask, Matrix, Vector
+from xlreduce.core.arrays import Complex, Mask, Matrix, Vector, eigenvalues_of, rounded
 from xlreduce.core.errors import AccuracyError
-from xlreduce.core.numerics.aberth import polynomial_log_derivative, refine_roots
+from xlreduce.core.numerics.aberth import refine_roots
 from xlreduce.core.tolerances import CANCELLATION_RTOL, COMPUTED_RTOL, EPS, MAX_TYPED_DIGITS
 
 # A root whose estimated relative error is larger than this is refined.
@@ -37,7 +39,7 @@ def snap_to_decimals(p: Vector, rtol: float = COMPUTED_RTOL) -> Vector:
     >>> snap_to_decimals(np.array([1.0, 0.1 + 0.2, 1 / 3])).tolist()
     [1.0, 0.3, 0.3333333333333333]
     """
-    short = np.array([float(f"{value:.{MAX_TYPED_DIGITS}g}") for value in p])
+    short = np.array([rounded(value, MAX_TYPED_DIGITS) for value in p])
     return np.where(np.abs(short - p) <= rtol * np.abs(p), short, p)
 
 
@@ -81,6 +83,13 @@ def quotient(p: Vector, factor: Vector) -> Vector:
     return q
 
 
+def rough_roots(p: Vector) -> Complex:
+    """The eigenvalues of the companion matrix, as `np.roots` gives them in three times the time."""
+    companion = np.eye(len(p) - 1, k=-1)
+    companion[:1] = p[1:] / -p[0]
+    return eigenvalues_of(companion)
+
+
 def polynomial_roots(p: Vector, rtol: float = CANCELLATION_RTOL) -> Complex:
     """The roots, in which the copies of a repeated root are exactly equal.
 
@@ -93,20 +102,31 @@ def polynomial_roots(p: Vector, rtol: float = CANCELLATION_RTOL) -> Complex:
     core = np.trim_zeros(p, "b")
     if len(core) < 2:
         return np.zeros(len(p) - len(core) if core.size else 0, complex)
-    found = np.roots(core).astype(complex)
+    found = rough_roots(core)
     simple = _merge_repeated(core, found, np.ones(len(found), bool), rtol)
     residual = np.abs(np.polyval(core, found)) + EPS * np.polyval(np.abs(core), np.abs(found))
-    inaccurate = simple & ~(
-        residual <= _UNREFINED_ROOT_RTOL * np.abs(found * np.polyval(np.polyder(core), found))
-    )
-    if inaccurate.any():
-        better = refine_roots(found, polynomial_log_derivative(core), inaccurate)
+    slope = np.abs(found * np.polyval(np.polyder(core), found))
+    if (inaccurate := simple & ~(residual <= _UNREFINED_ROOT_RTOL * slope)).any():
+        better = refine_roots(found, partial(_log_derivative, core), inaccurate)
         if better is None:
             raise AccuracyError(
                 "the roots of a polynomial could not be found; give the model in state space"
             )
         _merge_repeated(core, found := better, simple, rtol)
     return np.concatenate([found, np.zeros(len(p) - len(core))])
+
+
+def _log_derivative(p: Vector, z: complex) -> tuple[complex, float]:
+    """p'/p by Horner's rule in 60 digits, which gives the roots of the exact coefficients."""
+    with localcontext(Context(60)):
+        x, y = Decimal(z.real), Decimal(z.imag)
+        a = b = c = d = Decimal(0)  # p is a + i b, and p' is c + i d
+        for coefficient in map(Decimal, p.tolist()):
+            c, d = c * x - d * y + a, c * y + d * x + b
+            a, b = a * x - b * y + coefficient, a * y + b * x
+        if not (size := a * a + b * b):
+            return 0, 1
+        return complex((c * a + d * b) / size, (d * a - c * b) / size), 0
 
 
 def _merge_repeated(p: Vector, found: Complex, unmerged: Mask, rtol: float) -> Mask:
@@ -148,12 +168,17 @@ def _repeated_root(p: Vector, guess: complex, m: int, rtol: float) -> complex | 
         last, slope = np.polyder(p, m - 1), np.polyder(p, m)
         for _ in range(3):
             guess -= complex(np.polyval(last, guess) / np.polyval(slope, guess))
-        sizes = newton_polygon(p)
-        for _ in range(m - 1):
-            if not abs(np.polyval(p, guess)) <= rtol * np.polyval(sizes, abs(guess)):
-                return None
-            p, sizes = np.polyder(p), np.polyder(sizes)
-    return guess
+        return guess if multiplicity(p, guess, m - 1, rtol) == m - 1 else None
+
+
+def multiplicity(p: Vector, root: complex, most: int, rtol: float) -> int:
+    """How many of p and its derivatives, up to `most`, vanish there to within `rtol`."""
+    sizes = newton_polygon(p)
+    for count in range(most):
+        if not abs(np.polyval(p, root)) < rtol * np.polyval(sizes, abs(root)):
+            return count
+        p, sizes = np.polyder(p), np.polyder(sizes)
+    return most
 
 
 def divide_by_roots(p: Vector, values: Complex) -> Vector:

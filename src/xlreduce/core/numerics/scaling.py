@@ -8,7 +8,7 @@ roughly equals the gain from it to the outputs, each along its strongest path. C
 The factors are powers of two, and so exact, except where other factors make a block symmetric.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -46,11 +46,6 @@ class Scaling:
     def blocks(self) -> list[slice]:
         return [slice(start, stop) for start, stop in pairwise(self.block_edges.tolist())]
 
-    @property
-    def connected_states(self) -> Indices:
-        """The indices of the connected states in the given model, in its order."""
-        return np.sort(self.permutation[self.connected])
-
     def apply(self, model: StateSpace) -> StateSpace:
         """The scaled model. States that are not connected keep only their poles, and no links."""
         A = _permuted(model.A, self.permutation)
@@ -62,16 +57,6 @@ class Scaling:
         A /= self.scale[:, None]
         A *= self.scale
         return StateSpace(A, B / self.scale[:, None], C * self.scale, model.D, model.dt)
-
-    @property
-    def mantissas(self) -> Vector:
-        """Each factor divided by the power of two at or below it."""
-        mantissas: Vector = 2 * np.frexp(self.scale)[0]
-        return mantissas
-
-    def apply_exactly(self, model: StateSpace) -> StateSpace:
-        """The model scaled by those powers of two alone, which changes no digit."""
-        return replace(self, scale=self.scale / self.mantissas).apply(model)
 
 
 def choose_scaling(model: StateSpace) -> Scaling:
@@ -95,9 +80,15 @@ def choose_scaling(model: StateSpace) -> Scaling:
     log_obsv = _log_path_gain(coupling[::-1, ::-1].T, C_max[::-1], rates[::-1])[::-1]
 
     scale *= np.repeat(_scale_from_logs(log_ctrb, log_obsv), block_orders)
-    return Scaling(
-        permutation, edges, scale, np.repeat(np.isfinite(log_ctrb + log_obsv), block_orders)
-    )
+    connected = np.repeat(np.isfinite(log_ctrb + log_obsv), block_orders)
+    return Scaling(permutation, edges, scale, connected)
+
+
+def roughly_scaled(model: StateSpace) -> StateSpace:
+    """The model scaled by GEBAL alone, which is quick, and enough for most."""
+    A = model.A - np.eye(model.order) if is_near_identity(model.A, model.dt) else model.A
+    scale = lapack.dgebal(A, scale=1, permute=0)[3]
+    return model if (scale == 1).all() else model.rescaled(scale)
 
 
 def equalizing_scale(ctrb_gain: Vector, obsv_gain: Vector) -> Vector:
@@ -106,22 +97,42 @@ def equalizing_scale(ctrb_gain: Vector, obsv_gain: Vector) -> Vector:
         return _scale_from_logs(np.log2(ctrb_gain), np.log2(obsv_gain))
 
 
+def equilibration(sizes: Matrix) -> Matrix:
+    """Ruiz's factors, which bring the maximum of each row and column of each matrix near to 1."""
+    scale = np.ones_like(sizes)
+    for _ in range(12):  # Each sweep halves the logarithm of the imbalance.
+        for maxima in [(sizes * scale).max(axis=axis, keepdims=True) for axis in (-1, -2)]:
+            scale /= np.sqrt(np.where(maxima > 0, maxima, 1.0))
+    return scale
+
+
 def _scale_from_logs(log_ctrb: Vector, log_obsv: Vector) -> Vector:
     usable, scale = np.isfinite(log_ctrb) & np.isfinite(log_obsv), np.ones(len(log_ctrb))
     scale[usable] = 2 ** np.round((log_ctrb[usable] - log_obsv[usable]) / 2)
     return scale
 
 
+def connected_states(model: StateSpace) -> Mask:
+    """Whether a path of nonzero entries leads to each state from an input, and on to an output."""
+    if model.B.all() and model.C.all():
+        return np.ones(model.order, bool)
+    links = model.A != 0
+    return np.isfinite(_path_lengths(links, model.B) + _path_lengths(links.T, model.C.T))
+
+
 def shortest_path(model: StateSpace) -> int:
     """The fewest states on a path of nonzero entries from an input to an output; 0 if none."""
-    reached, read = model.B.any(axis=1), model.C.any(axis=0)
-    links, newest = model.A != 0, reached
-    for length in range(1, model.order + 1):
-        if (newest & read).any():
-            return length
-        newest = links[:, newest].any(axis=1) & ~reached
-        reached = reached | newest
-    return 0
+    lengths = _path_lengths(model.A != 0, model.B)[model.C.any(axis=0)]
+    return int(lengths.min()) if np.isfinite(lengths).any() else 0
+
+
+def _path_lengths(links: Mask, B: Matrix) -> Vector:
+    """The fewest states on a path from an input to each state, by breadth-first search."""
+    lengths, newest, length = np.full(len(B), np.inf), B.any(axis=1), 1
+    while newest.any():
+        lengths[newest], length = length, length + 1
+        newest = links[:, newest].any(axis=1) & (lengths == np.inf)
+    return lengths
 
 
 def is_near_identity(block: Matrix, dt: float) -> bool:
@@ -171,9 +182,8 @@ def _block_triangular(A: Matrix) -> tuple[Indices, Indices]:
     if A.diagonal(1).all() and A.diagonal(-1).all():
         return np.arange(n), np.array([0, n])
     rows, columns = np.divmod(np.flatnonzero(A != 0), n)
-    graph = csr_array(
-        (np.ones(len(rows)), columns, np.searchsorted(rows, np.arange(n + 1))), A.shape
-    )
+    row_starts = np.searchsorted(rows, np.arange(n + 1))
+    graph = csr_array((np.ones(len(rows)), columns, row_starts), A.shape)
     count, label = connected_components(graph, connection="strong")
     fed_by = np.zeros((count, count), bool)
     fed_by[label[rows], label[columns]] = True
@@ -211,7 +221,6 @@ def _log_path_gain(coupling: Matrix, B_max: Vector, rates: Vector) -> Vector:
     with np.errstate(divide="ignore"):
         log_gain: Vector = np.log2(B_max) - np.log2(rates)
         for k in np.flatnonzero(coupling.any(axis=1))[::-1]:
-            log_gain[k] = max(
-                log_gain[k], (np.log2(coupling[k]) + log_gain).max() - np.log2(rates[k])
-            )
+            coupled = (np.log2(coupling[k]) + log_gain).max() - np.log2(rates[k])
+            log_gain[k] = max(log_gain[k], coupled)
     return log_gain

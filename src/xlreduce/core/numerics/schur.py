@@ -22,7 +22,11 @@ from xlreduce.core.numerics.scaling import (
     equalizing_scale,
     is_near_identity,
 )
-from xlreduce.core.numerics.stability import boundary_poles
+from xlreduce.core.numerics.stability import (
+    MAX_ROUNDOFF_RATE,
+    boundary_poles,
+    without_roundoff_entries,
+)
 from xlreduce.core.numerics.triangular import (
     decoupling,
     eigenvalues,
@@ -30,7 +34,7 @@ from xlreduce.core.numerics.triangular import (
     real_schur,
     shifted_solve,
 )
-from xlreduce.core.tolerances import EPS, REPEATED_ROOT_SCATTER, SAME_RESPONSE_RTOL
+from xlreduce.core.tolerances import EPS, SAME_RESPONSE_RTOL
 
 # A Schur form whose response is this close to the model's is as accurate as floating point allows.
 _ACCURATE_SCHUR_RTOL = 1e-12
@@ -71,6 +75,10 @@ class SchurForm:
     def poles(self) -> Complex:
         return eigenvalues(self.triangular.A)
 
+    @property
+    def scaled(self) -> StateSpace:
+        return self.scaling.apply(self.given)
+
     def to_scaled_coordinates(self, X: Matrix) -> Matrix:
         """Q X: state vectors in Schur coordinates, converted to those of the scaled model."""
         X = np.array(X)
@@ -81,9 +89,8 @@ class SchurForm:
     def to_given_coordinates(self, X: Matrix) -> Matrix:
         """State vectors in Schur coordinates, converted to those of the given model."""
         result = np.empty_like(X)
-        result[self.scaling.permutation] = (
-            self.to_scaled_coordinates(X) * self.scaling.scale[:, None]
-        )
+        scaling = self.scaling
+        result[scaling.permutation] = self.to_scaled_coordinates(X) * scaling.scale[:, None]
         return result
 
 
@@ -146,10 +153,12 @@ class VerifiedSchurForm(SchurForm):
     """A Schur form, with the given model's response at a few points, to verify results against.
 
     `schur_error` is the relative error of the form's response at those points, which
-    `require_accurate` judges. `roundoff` bounds the perturbation of the poles `on_boundary`.
+    `require_accurate` judges. `roundoff` bounds the perturbation of the poles `on_boundary`, of
+    which those `at_dc` are integrators.
     """
 
     on_boundary: Mask
+    at_dc: Mask
     roundoff: float
     probe_points: Complex
     probe_response: Complex
@@ -173,26 +182,47 @@ class VerifiedSchurForm(SchurForm):
 def schur_form(model: StateSpace) -> VerifiedSchurForm:
     """Scale and factor the model, and verify the response of the result.
 
+    Entries that another program left of a zero are 0 again, if that puts poles on the boundary and
+    the response at the other poles shows no difference.
+    """
+    shift = np.eye(model.order) if model.dt else 0.0
+    change = model.A - shift if model.dt else model.A
+    if (A := without_roundoff_entries(change, MAX_ROUNDOFF_RATE * (model.dt or 1))) is not change:
+        form = _best_form(replace(model, A=np.where(change == A, model.A, shift)))
+        if form.on_boundary.any() and not form.at_dc.all() and _has_response_of(model, form):
+            return form
+    return _best_form(model)
+
+
+def _has_response_of(model: StateSpace, form: VerifiedSchurForm) -> bool:
+    """Whether each channel has it, or is only round-off beside the strongest."""
+    shifted = (s * np.eye(model.order) - model.A for s in form.probe_points)
+    wanted = np.array([model.C @ np.linalg.solve(M, model.B) for M in shifted]) + model.D
+    sizes = np.abs(wanted) + SAME_RESPONSE_RTOL * np.abs(wanted).max(axis=(1, 2), keepdims=True)
+    return bool((np.abs(form.probe_response - wanted) <= SAME_RESPONSE_RTOL * sizes).all())
+
+
+def _best_form(model: StateSpace) -> VerifiedSchurForm:
+    """The Schur form under the scaling that makes it most accurate.
+
     Balancing A alone can leave B and C badly scaled. If the response is then inaccurate, a scale is
     taken from the responses of the states themselves, and the more accurate form is kept.
     """
     if not model.order:
         none = Scaling(np.arange(0), np.arange(1), np.ones(0), np.ones(0, bool))
         points, response = np.ones(1, complex), model.D[None].astype(complex)
-        return VerifiedSchurForm(model, none, (), model, none.connected, 0.0, points, response, 0.0)
+        poles = none.connected, none.connected, 0.0
+        return VerifiedSchurForm(model, none, (), model, *poles, points, response, 0.0)
     best, scale = _factor_and_verify(model, choose_scaling(model))
     form = first = best
     for _ in range(_MAX_RESCALINGS):
         if best.schur_error <= _ACCURATE_SCHUR_RTOL or scale is None:
             break
-        form, scale = _factor_and_verify(
-            model, replace(form.scaling, scale=form.scaling.scale * scale)
-        )
+        scaling = replace(form.scaling, scale=form.scaling.scale * scale)
+        form, scale = _factor_and_verify(model, scaling)
         # A scale that follows a delay's tiny response can inflate A until its poles look like 0.
-        is_inflated = max_abs(form.triangular.A) > _MAX_RESCALED_GROWTH * max_abs(
-            first.triangular.A
-        )
-        if is_inflated and form.on_boundary.sum() > first.on_boundary.sum():
+        growth = max_abs(form.triangular.A) / (max_abs(first.triangular.A) or 1.0)
+        if growth > _MAX_RESCALED_GROWTH and form.on_boundary.sum() > first.on_boundary.sum():
             return first
         if form.schur_error < best.schur_error:
             best = form
@@ -212,14 +242,14 @@ def _factor_and_verify(
     ]
     form = SchurForm(model, scaling, tuple(rotations), StateSpace(T, B, C, model.D, model.dt))
 
-    on_boundary, roundoff = boundary_poles(model, scaled, T, rotations)
-    points = _probe_points(form, on_boundary)
+    on_boundary, at_dc, roundoff = boundary_poles(scaled, T, rotations)
+    points = _probe_points(form, at_dc)
     probe = corrected_response(form, scaled, points)
     sizes = np.abs(probe.value - model.D).max(axis=(1, 2))
     sensitivity = roundoff_sensitivity(scaled, probe.X, probe.Y, points)
     size = max(max_abs(sizes), max_abs(model.D), _MIN_RESPONSE_OVER_ROUNDOFF * max_abs(sensitivity))
     schur_error = max_abs(probe.correction) / size if size else 0.0
-    found = on_boundary, roundoff, points, probe.value, schur_error
+    found = on_boundary, at_dc, roundoff, points, probe.value, schur_error
     checked = VerifiedSchurForm(model, scaling, form.Q, form.triangular, *found)
     return checked, _better_scale(probe, points, model.dt)
 
@@ -239,13 +269,13 @@ def _triangularize_block(T: Matrix, B: Matrix, C: Matrix, block: slice, dt: floa
     return graded.Q
 
 
-def _probe_points(form: SchurForm, on_boundary: Mask) -> Complex:
+def _probe_points(form: SchurForm, at_dc: Mask) -> Complex:
     """Points that span the poles, away from integrators, near which any response is inaccurate."""
-    T, dt, poles = form.triangular.A, form.given.dt, form.poles
-    size = max_abs(T - dc_point(dt) * np.eye(len(T))) if on_boundary.any() else 0.0
-    size = max(size, _MIN_PROBE_DISTANCE * dc_point(dt))
-    clear = ~on_boundary | (np.abs(poles - dc_point(dt)) > REPEATED_ROOT_SCATTER * size)
-    return probe_points(poles[clear] if clear.any() else np.array([dc_point(dt) - size + 0j]), dt)
+    T, dt = form.triangular.A, form.given.dt
+    if not at_dc.all():
+        return probe_points(form.poles[~at_dc], dt)
+    size = max(max_abs(T - dc_point(dt) * np.eye(len(T))), _MIN_PROBE_DISTANCE * dc_point(dt))
+    return probe_points(np.array([dc_point(dt) - size + 0j]), dt)
 
 
 def _better_scale(probe: CorrectedResponse, points: Complex, dt: float) -> Vector | None:

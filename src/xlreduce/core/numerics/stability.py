@@ -14,8 +14,6 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import lapack
-from scipy.sparse import csr_matrix
-from scipy.sparse.csgraph import structural_rank
 
 from xlreduce.core.arrays import (
     Complex,
@@ -35,19 +33,22 @@ from xlreduce.core.numerics.triangular import (
     real_schur,
     shifted_solve,
 )
-from xlreduce.core.tolerances import COMPUTED_RTOL, EPS, INPUT_RTOL, REPEATED_ROOT_SCATTER
+from xlreduce.core.tolerances import EPS, INPUT_RTOL, REPEATED_ROOT_SCATTER, SAME_RESPONSE_RTOL
 
 # Round-off scatters a repeated pole around its true place, so one copy of a boundary pole is always
 # this near to the boundary, relative to A's largest entry. Poles further inside need no test.
 CLEARLY_STABLE_RTOL = 1e-8
-# A damping this small, relative to A's largest entry, may be another program's round-off for 0.
+# A damping this small, relative to the pole, is lost in the pole's last digit.
 _RESIDUAL_DAMPING_RTOL = 4 * EPS
-# Such damping counts as 0 only if it is below this fraction of the slowest genuine pole, and A
-# itself has entries that are round-off: below this fraction of all its other entries.
-_ROUNDOFF_SEPARATION = 1e-8
-# A pole's path to the boundary is tested at these fractions of the way back from the boundary. They
-# are irregular, so that no other pole happens to lie there.
-_PATH_FRACTIONS = (0.0, 0.3719, 0.7243)
+# What another program left of a zero is below this fraction of the matrix's largest entry, and this
+# many times smaller than all its other entries.
+_ROUNDOFF_ENTRY_RTOL, _MIN_ROUNDOFF_GAP = 1e-14, 1e3
+# An entry of A or a pole above this is never taken for round-off, however fast the other poles are.
+# As a rate in rad/s, it is a time constant of thirty years.
+MAX_ROUNDOFF_RATE = 1e-9
+# A pole's path to the boundary is tested there, and at these fractions of the way back. They are
+# irregular, so that no other pole happens to lie there.
+_PATH_FRACTIONS = (0.3719, 0.7243)
 
 # A computed root with a smaller damping ratio, of either sign, counts as just stable in a Bode
 # plot. So the phase falls by 180° at an undamped pair of poles, and rises at such a pair of zeros.
@@ -59,87 +60,80 @@ _DC_CLUSTER_RTOL = 1e-12
 
 
 def boundary_poles(
-    source: StateSpace, scaled: StateSpace, T: Matrix, rotations: Iterable[tuple[slice, Matrix]]
-) -> tuple[Mask, float]:
-    """Which poles of the Schur form T are on the boundary, and their perturbation bound.
+    scaled: StateSpace, T: Matrix, rotations: Iterable[tuple[slice, Matrix]]
+) -> tuple[Mask, Mask, float]:
+    """The poles on the boundary, those of them at frequency 0, and their perturbation bound.
 
-    `scaled` is the `source` model after scaling, and `rotations` are the diagonal blocks of Q.
+    T is the Schur form of the `scaled` model, and `rotations` are the diagonal blocks of its Q.
     """
     dt, poles = scaled.dt, eigenvalues(T)
-    size = max(max_abs(T), dc_point(dt))
     distance = distance_to_boundary(poles, dt)
-    floor = np.full(len(T), _RESIDUAL_DAMPING_RTOL * size)
-    perturbation = np.zeros(len(T))
-    if (distance > CLEARLY_STABLE_RTOL * size).all():
-        return np.zeros(len(T), bool), 0.0
-    coupled = np.zeros(len(T), bool)
+    if distance.min() > CLEARLY_STABLE_RTOL * max(max_abs(T), dc_point(dt)):
+        return np.zeros(len(T), bool), np.zeros(len(T), bool), 0.0
+    upper = poles.real + 1j * np.abs(poles.imag)
+    nearest = np.exp(1j * np.angle(upper)) if dt else 1j * upper.imag
+    is_undamped = np.abs(distance) <= _RESIDUAL_DAMPING_RTOL * np.abs(poles)
+    to_boundary, to_dc = np.zeros((2, len(T)))
     for block, Q in rotations:
-        perturbation[block] = _perturbation_to_boundary(
-            scaled.A[block, block], T[block, block], Q, dt
-        )
-        perturbation[block] = np.maximum(
-            perturbation[block], _structural_integrators(scaled.A[block, block], poles[block], dt)
-        )
-        floor[block] = max(_RESIDUAL_DAMPING_RTOL * size, INPUT_RTOL * frobenius(T[block, block]))
-        coupled[block] = True
-
-    # A pole also counts if its damping is below the round-off of its block, and negligible beside
-    # its own frequency or the slowest genuine pole.
+        matrices, own = (scaled.A[block, block], T[block, block], Q), upper[block]
+        to_boundary[block] = _perturbation_along(*matrices, own, nearest[block])
+        # A complex pole may be an undamped mode, or one copy of a repeated integrator.
+        is_real = nearest[block] == dc_point(dt)
+        to_dc[block] = to_boundary[block] * is_real
+        if (is_open := ~is_real & ((to_boundary[block] > 0) | is_undamped[block])).any():
+            to_dc[block][is_open] = _perturbation_along(*matrices, own[is_open], dc_point(dt) + 0j)
+    # As an entry of T, so small a distance would be what another program left of a zero. It is one
+    # if the response shows no difference at the pole's own frequency, or at the slowest other's.
     rates = np.abs(poles - dc_point(dt))
-    slowest = rates[(rates > floor) & (perturbation == 0)].min(initial=size)
-    negligible = np.maximum(
-        _ROUNDOFF_SEPARATION * np.maximum(rates, slowest), _RESIDUAL_DAMPING_RTOL * dc_point(dt)
-    )
-    damping_is_roundoff = np.abs(distance) <= np.minimum(floor, negligible)
-    if not dt and damping_is_roundoff.any() and not has_roundoff_entries(source.A):
-        damping_is_roundoff &= np.abs(distance) <= _RESIDUAL_DAMPING_RTOL * rates
-    roundoff = max(max_abs(perturbation), max_abs(distance[damping_is_roundoff & coupled]))
-    return damping_is_roundoff | (perturbation > 0), roundoff
+    level = _roundoff_level(T - dc_point(dt) * np.eye(len(T)), MAX_ROUNDOFF_RATE * (dt or 1))
+    slowest = rates[(rates > level) & (to_dc == 0)].min(initial=np.inf)
+    lost = np.minimum(level, SAME_RESPONSE_RTOL / 10 * np.maximum(rates, slowest))
+    to_boundary = np.maximum(to_boundary, np.abs(distance) * (np.abs(distance) <= lost))
+    to_dc = np.maximum(to_dc, rates * (rates <= lost))
+    at_dc = (to_dc > 0) | (is_undamped & (nearest == dc_point(dt)))
+    roundoff = max(to_boundary.max(), to_dc.max())
+    return at_dc | is_undamped | (to_boundary > 0), at_dc, roundoff
 
 
-def has_roundoff_entries(A: Matrix) -> bool:
-    """Whether A has entries that are round-off beside the largest, and far below all others."""
-    sizes = np.sort(np.abs(A[A != 0]))
-    limits = np.minimum(_ROUNDOFF_SEPARATION * sizes[1:], COMPUTED_RTOL * max_abs(A))
-    return bool((sizes[:-1] <= limits).any())
+def without_roundoff_entries(M: Matrix, largest: float = np.inf) -> Matrix:
+    """M with 0 for entries that are round-off beside its largest, and far below all the others."""
+    sizes, limit = np.abs(M), _roundoff_level(M, largest)
+    rising = np.sort(sizes[(sizes > 0) & (sizes <= _MIN_ROUNDOFF_GAP * limit)])
+    if not rising.size:
+        return M
+    is_below_gap = np.append(rising[1:], np.inf) > _MIN_ROUNDOFF_GAP * rising
+    level = rising[is_below_gap & (rising <= limit)].max(initial=0)
+    return np.where(sizes > level, M, 0.0) if level else M
 
 
-def _perturbation_to_boundary(A: Matrix, T: Matrix, Q: Matrix, dt: float) -> Vector:
-    """The perturbation bound of each pole that round-off can move to the boundary; else 0."""
+def _roundoff_level(M: Matrix, largest: float) -> float:
+    return min(_ROUNDOFF_ENTRY_RTOL * max_abs(M), largest)
+
+
+def _perturbation_along(
+    A: Matrix, T: Matrix, Q: Matrix, poles: Complex, ends: Complex | complex
+) -> Vector:
+    """The perturbation bound of each pole that round-off can move to its end point; else 0."""
     sizes = np.abs(A)
     around = np.minimum(sizes.max(axis=1, keepdims=True), sizes.max(axis=0))
     # An entry that is only round-off beside its row and its column may be wrong by its whole size.
     uncertainty = 2 * np.where(sizes <= INPUT_RTOL * around, sizes, INPUT_RTOL * sizes)
-    poles = eigenvalues(T)
-    poles = poles.real + 1j * np.abs(poles.imag)
-    nearest = np.exp(1j * np.angle(poles)) if dt else 1j * poles.imag
-    perturbation = np.ones(len(T))
-    for fraction in _PATH_FRACTIONS:
-        if (reachable := perturbation > 0).any():
-            path = (nearest + fraction * (poles - nearest))[reachable]
-            points, index = np.unique(path, return_inverse=True)
-            perturbation[reachable] = _perturbation_if_singular(T, Q, uncertainty, points)[index]
+    points, index = np.unique(ends + 0 * poles, return_inverse=True)
+    perturbation = _perturbation_if_singular(T, Q, uncertainty, points)[index]
+    if (reached := perturbation > 0).any():
+        path = (ends + np.outer(_PATH_FRACTIONS, poles - ends))[:, reached]
+        found = _perturbation_if_singular(T, Q, uncertainty, path.ravel()).reshape(path.shape)
+        perturbation[reached] = found[-1] * found.all(axis=0)
     return perturbation
-
-
-def _structural_integrators(A: Matrix, poles: Complex, dt: float) -> Vector:
-    """The round-off in each pole that the pattern of A's zeros alone puts at frequency 0; else 0.
-
-    Two integrators that one signal drives are such a case. No change in the other entries moves
-    that pole, so its pseudospectrum is a point, which the computed pole can miss by 1e-30.
-    """
-    pattern = csr_matrix(dc_point(dt) * np.eye(len(A)) != A)
-    if not (count := len(A) - structural_rank(pattern)):
-        return np.zeros(len(A))
-    rates = np.abs(poles - dc_point(dt))
-    return np.where(rates <= np.sort(rates)[count - 1], EPS * max_abs(A), 0.0)
 
 
 def _perturbation_if_singular(T: Matrix, Q: Matrix, uncertainty: Matrix, points: Complex) -> Vector:
     """At each point s, the size of the round-off in s I - A if it can make that singular; else 0.
 
-    That size is |y|ᵀ uncertainty |x|, and it must reach the smallest singular value. The value and
-    its singular vectors x and y come from one step of inverse iteration.
+    The smallest singular value, with its vectors x and y, comes from one step of inverse iteration.
+    A change ΔA must reach it with Re(yᴴ ΔA x). Since ΔA is real, that is at most the sum of
+    |y|ᵀ uncertainty |x| over the real and the imaginary parts. So round-off that can change only
+    the frequency of a mode does not put it on the boundary.
     """
     unit = max_abs(T) or 1.0
     # A point that is exactly a pole is moved off it by far less than any round-off.
@@ -151,32 +145,38 @@ def _perturbation_if_singular(T: Matrix, Q: Matrix, uncertainty: Matrix, points:
         growth = np.linalg.norm(Y, axis=0)[:, 0]
         perturbation = np.where(np.isfinite(growth), 0.0, frobenius(uncertainty))
         near = np.flatnonzero(np.isfinite(growth) & (growth * frobenius(uncertainty) >= unit))
-        x, y = (np.abs(real_product(Q, Z[:, near]))[:, :, 0] for Z in (X, Y))
-        bound = (y * product(uncertainty, x)).sum(axis=0)
+        x, y = (real_product(Q, Z[:, near])[:, :, 0] for Z in (X, Y))
+        turn = np.exp(-0.5j * np.angle((x * x).sum(axis=0)))  # It makes x as real as it can be.
+        x, y = x * turn, y * turn
+        parts = (x.real, y.real), (x.imag, y.imag)
+        bound = sum((abs(left) * product(uncertainty, abs(right))).sum(0) for right, left in parts)
     perturbation[near] = np.where(bound >= unit, bound / growth[near], 0.0)
     return perturbation
 
 
-def snap_to_boundary(model: StateSpace, roundoff: float) -> tuple[StateSpace, int]:
-    """Put the poles of a model that has only boundary poles exactly there; count its integrators.
+def snap_to_boundary(
+    model: StateSpace, roundoff: float, most: int, others: int = 0
+) -> tuple[StateSpace, int]:
+    """Put the poles that are within `roundoff` of the boundary exactly there; count integrators.
 
     Otherwise a double integrator would come out as one stable and one unstable pole. Moving those
     two would change the response by their scatter. Rotating null vectors to the front, one round
     after another, changes it only by `roundoff` (Kublanovskaya's staircase algorithm). The
-    integrators come first in the result. Cost: n³ a round.
+    integrators, at `most` so many, come first in the result. So many `others` are not on the
+    boundary, and stay. Cost: n³ a round.
     """
     # Each round magnifies round-off, so the tolerance is widened while a pole is left over.
     for factor in (1.0, 1e2, 1e4) if roundoff else (1.0,):
-        result, count = _deflate_boundary_poles(model, factor * roundoff)
-        remaining = eigenvalues(result.A[count:, count:])
-        at_dc = (remaining.imag == 0) & (remaining.real > 0 if model.dt else True)
-        is_off = np.abs(distance_to_boundary(remaining, model.dt)) > factor * roundoff
-        if not (at_dc | is_off).any():
+        result, count = _deflate_boundary_poles(model, factor * roundoff, most, others)
+        distances = distance_to_boundary(eigenvalues(result.A[count:, count:]), model.dt)
+        if count == most and (np.abs(distances) > factor * roundoff).sum() <= others:
             break
     return result, count
 
 
-def _deflate_boundary_poles(model: StateSpace, roundoff: float) -> tuple[StateSpace, int]:
+def _deflate_boundary_poles(
+    model: StateSpace, roundoff: float, most: int, others: int
+) -> tuple[StateSpace, int]:
     n, dt = model.order, model.dt
     shift = dc_point(dt) * np.eye(n)
     A, Q = model.A - shift, np.eye(n)
@@ -186,20 +186,20 @@ def _deflate_boundary_poles(model: StateSpace, roundoff: float) -> tuple[StateSp
         A[k:] = V.T @ A[k:]
 
     k = 0
-    while k < n and (found := _null_vectors(A[k:, k:], roundoff)):
+    while k < most and (found := _null_vectors(A[k:, k:], roundoff)):
         rotate(k, found[0])
-        A[k:, k : k + found[1]] = 0
-        k += found[1]
+        stop = min(k + found[1], most)
+        A[k:, k:stop], k = 0, stop
     A += shift
     j = k
-    while j < n and (V := _scattered_pair(A[j:, j:], roundoff, dt)) is not None:
+    while j < n - others and (V := _scattered_pair(A[j:, j:], roundoff, dt)) is not None:
         rotate(j, V)
         A[j + 2 :, j : j + 2] = 0
         j += 2
     if k < n:
         T, V = real_schur(A[k:, k:])
         rotate(k, V)
-        A[k:, k:] = _remove_damping(T, roundoff, dt)
+        A[k:, k:] = _remove_damping(T, roundoff, dt, others)
     return replace(model, A=A, B=Q.T @ model.B, C=model.C @ Q), k
 
 
@@ -235,10 +235,12 @@ def _scattered_pair(A: Matrix, roundoff: float, dt: float) -> Matrix | None:
     return None
 
 
-def _remove_damping(T: Matrix, roundoff: float, dt: float) -> Matrix:
+def _remove_damping(T: Matrix, roundoff: float, dt: float, others: int) -> Matrix:
     T, poles = np.array(T), eigenvalues(T)
+    distances = np.abs(distance_to_boundary(poles, dt))
+    limit = min(roundoff, np.sort(distances)[: max(len(T) - others, 0)].max(initial=0))
     for i in complex_blocks(T):
-        if abs(distance_to_boundary(poles[i], dt)) <= roundoff:
+        if distances[i] <= limit:
             block = T[i : i + 2, i : i + 2]
             block[:] = block / abs(poles[i]) if dt else block - poles[i].real * np.eye(2)
     return T

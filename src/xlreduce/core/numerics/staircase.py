@@ -5,13 +5,14 @@ and the model is projected on it (Van Dooren, IEEE Trans. Autom. Control 26, 198
 done to its dual. Cost: n³.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from xlreduce.core.arrays import Matrix, Vector, max_abs
 from xlreduce.core.models import StateSpace, dc_point
 from xlreduce.core.numerics.schur import schur_form
+from xlreduce.core.numerics.stability import without_roundoff_entries
 from xlreduce.core.tolerances import EPS
 
 # Beyond the first step, no direction counts that is below this fraction of the whole model's A.
@@ -39,7 +40,8 @@ def staircase_reduction(cluster: StateSpace, sizes: ReferenceSizes, tolerance: f
     """The controllable and observable part, for this relative rank tolerance."""
     floor = _MIN_RANK_RTOL * sizes.rate
     reachable = _controllable_part(cluster, sizes.inputs, tolerance, floor)
-    return _controllable_part(reachable.dual(), sizes.outputs, tolerance, floor).dual()
+    found = _controllable_part(reachable.dual(), sizes.outputs, tolerance, floor).dual()
+    return replace(found, A=without_roundoff_entries(found.A, floor))
 
 
 def _controllable_part(

@@ -48,7 +48,7 @@ def is_symmetric(A: Matrix) -> bool:
 
 def complex_blocks(T: Matrix) -> NDArray[np.intp]:
     """The first index of each 2×2 block."""
-    return np.flatnonzero(T.diagonal(-1))
+    return T.diagonal(-1).nonzero()[0]
 
 
 def real_blocks(T: Matrix) -> NDArray[np.intp]:
@@ -71,7 +71,8 @@ def eigenvalues(T: Matrix) -> Complex:
     array([-1.+2.j, -1.-2.j])
     """
     values = T.diagonal().astype(complex)
-    i = complex_blocks(T)
+    if not (i := complex_blocks(T)).size:
+        return values
     mean, skew = (T[i, i] + T[i + 1, i + 1]) / 2, np.abs(T[i, i] - T[i + 1, i + 1]) / 2
     coupling = np.sqrt(np.abs(T[i, i + 1])) * np.sqrt(np.abs(T[i + 1, i]))
     imaginary = coupling * np.sqrt(np.maximum(1 - (skew / coupling) ** 2, 0))
@@ -81,7 +82,8 @@ def eigenvalues(T: Matrix) -> Complex:
 
 def is_quasi_triangular(A: Matrix) -> bool:
     """Whether A is zero below its 1×1 and 2×2 diagonal blocks."""
-    return len(A) < 3 or (bandwidth(A)[0] <= 1 and 1 not in np.diff(complex_blocks(A)))
+    below = A.diagonal(-1) != 0
+    return len(A) < 3 or (not (below[1:] & below[:-1]).any() and bandwidth(A)[0] <= 1)
 
 
 def is_modal(T: Matrix) -> bool:
@@ -154,9 +156,8 @@ def _shifted_in_place(T: Matrix, X: Complex, s: Complex) -> None:
         return
     if n * n * len(s) <= _MAX_DIRECT_SHIFTED:
         with suppress(np.linalg.LinAlgError):
-            X[:] = np.linalg.solve(s[:, None, None] * np.eye(n) - T, X.swapaxes(0, 1)).swapaxes(
-                0, 1
-            )
+            shifted = s[:, None, None] * np.eye(n) - T
+            X[:] = np.linalg.solve(shifted, X.swapaxes(0, 1)).swapaxes(0, 1)
             return
     k = split_index(T)
     _shifted_in_place(T[k:, k:], X[k:], s)

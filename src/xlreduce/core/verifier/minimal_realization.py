@@ -1,29 +1,30 @@
-"""Whether a realization with fewer states is the same system as a given one.
+"""The checks of a minimal realization: it has no state to spare, and is still the same system.
 
 On the frequency axis a faint state looks like none. So the responses are also compared very near to
 each pole that was removed, where that state would dominate. There they may differ only by what
 round-off in the two models explains. Cost: 40 n² for each pole that was removed.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from decimal import Decimal
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from xlreduce.core.analysis.frequency_response import evaluate, evaluate_with_error
 from xlreduce.core.analysis.roots import comparison_points
-from xlreduce.core.arrays import Complex, Mask, Matrix, Vector, max_abs, pseudorandom
+from xlreduce.core.arrays import Complex, Mask, Matrix, Vector, max_abs, pseudorandom, rounded
 from xlreduce.core.models import StateSpace, dc_point
 from xlreduce.core.numerics.decomposition import split
 from xlreduce.core.numerics.frequency_grid import PROBE_DIRECTION
 from xlreduce.core.numerics.schur import schur_form, states_and_adjoints
-from xlreduce.core.numerics.stability import has_roundoff_entries
+from xlreduce.core.numerics.stability import without_roundoff_entries
 from xlreduce.core.numerics.staircase import ReferenceSizes
 from xlreduce.core.numerics.triangular import eigenvalues, shifted_solve
-from xlreduce.core.tolerances import COMPUTED_RTOL, EPS
+from xlreduce.core.tolerances import COMPUTED_RTOL, EPS, MAX_TYPED_DIGITS, MINIMAL_RESPONSE_RTOL
 
-# Each channel must keep its response to this, unless its own round-off is larger.
-MINIMAL_RESPONSE_RTOL = 1e-7
+# A mode is clearly driven and read if a change of this size in the model could not cut it off.
+_CLEARLY_MINIMAL_RTOL = 1e-10
 # The responses are compared at these distances from a pole, relative to its size.
 _POLE_PROBE_DISTANCES = np.array([1e-1, 1e-3, 1e-5, 1e-7])
 # They show a missing state only if round-off leaves the response intact down to this distance.
@@ -37,6 +38,89 @@ _EXACT_CANCELLATION_RTOL = 1e-12
 _MIN_RESIDUE_JUMP = 1e-2
 # This leaves a few points for each pole, among them the frequency of each resonance.
 _AXIS_COARSENESS = 16.0
+# Exact arithmetic is quick up to this order, with a prime whose squares add up in 64-bit integers.
+_MAX_EXACT_ORDER, _SMALL_PRIME = 200, 2**26 - 5
+
+
+def is_clearly_minimal(model: StateSpace) -> bool:
+    """Whether an input drives each mode, and an output reads it, by far more than round-off.
+
+    With A V = V Λ and W = V⁻¹, a change ΔA adds Σⱼ (wₖ ΔA vⱼ) wⱼ B / (λₖ - λⱼ) to wₖ B, and
+    likewise to C vₖ. So a repeated pole is always in doubt. Cost: 30 n³.
+    """
+    if not model.order:
+        return True
+    poles, V = np.linalg.eig(model.A)
+    try:
+        W = np.linalg.inv(V)
+    except np.linalg.LinAlgError:
+        return False
+    gaps = np.abs(poles[:, None] - poles)
+    gaps.flat[:: model.order + 1] = np.inf
+    if not gaps.all():
+        return False
+    mixing, lengths = max_abs(model.A) / gaps, np.linalg.norm(W, axis=1)[:, None]
+    driven, read = np.abs(W @ model.B), np.abs(model.C @ V).T
+    in_driven = lengths * (mixing @ driven + np.abs(model.B).max(axis=0))
+    in_read = mixing @ (lengths * read) + np.abs(model.C).max(axis=1)
+    return all(
+        (gains > _CLEARLY_MINIMAL_RTOL * doubt).any(axis=1).all()
+        for gains, doubt in ((driven, in_driven), (read, in_read))
+    )
+
+
+def is_same_system(model: StateSpace, result: StateSpace) -> bool:
+    """Whether the result has the model's response, and has lost only poles that are not in it."""
+    if result.order == model.order:
+        return True
+    # Beside a repeated pole, a state can go with next to no change. Typed numbers show that it did.
+    if model.order <= _MAX_EXACT_ORDER and result.order < _typed_degree(model):
+        return False
+    return _agree_closely(model, result) or _agree_within_roundoff(model, result)
+
+
+def _typed_degree(model: StateSpace) -> int:
+    """The McMillan degree of a model of short decimals, and 0 for any other. Cost: n³ a channel.
+
+    It is the rank of the Hankel matrix, modulo a prime. For one model in a million that is too low.
+    """
+    residues = []
+    for M in (model.A, model.B, model.C):
+        is_typed = all(rounded(value, MAX_TYPED_DIGITS) == value for value in map(float, M.flat))
+        if not is_typed or without_roundoff_entries(M) is not M:
+            return 0
+        ratios = (Decimal(repr(value)).as_integer_ratio() for value in M.ravel().tolist())
+        found = [top * pow(bottom, -1, _SMALL_PRIME) % _SMALL_PRIME for top, bottom in ratios]
+        residues.append(np.reshape(found, M.shape))
+    A, B, C = residues
+    return len(_row_space(_row_space(C, A) @ _row_space(B.T, A.T).T % _SMALL_PRIME))
+
+
+def _row_space(M: Matrix, A: Matrix | None = None) -> Matrix:
+    """A basis of the rows of M, and with A of those of M A, M A², …, by Gaussian elimination."""
+    basis = M[:0]
+    while (M := M[M.any(axis=1)]).size:
+        basis = np.vstack([basis, row := M[0]])
+        M = M if A is None else np.vstack([M, row @ A % _SMALL_PRIME])
+        for row, k in zip(basis, (basis != 0).argmax(axis=1), strict=True):
+            M = (M * row[k] - M[:, [k]] * row) % _SMALL_PRIME
+    return basis
+
+
+def _agree_closely(model: StateSpace, result: StateSpace) -> bool:
+    """Whether they agree so well beside each pole that no allowance for round-off is needed."""
+    poles = model.poles[model.poles.imag >= 0]
+    sizes = np.abs(poles - dc_point(model.dt))
+    if near := model.poles_near_boundary.size:  # They must be exactly there in both models.
+        given, kept = split(model), split(result)
+        is_there = near == given.boundary.order == kept.boundary.order
+        if not (is_there and given.integrators == kept.integrators):
+            return False
+        sizes = np.maximum(sizes, schur_form(model).slowest_rate)
+    points = poles + _MIN_USEFUL_DISTANCE * PROBE_DIRECTION * sizes
+    wanted = evaluate(model, points)
+    allowed = _EXACT_CANCELLATION_RTOL / _MIN_USEFUL_DISTANCE * np.abs(wanted - model.D)
+    return bool((np.abs(evaluate(result, points) - wanted) <= allowed).all())
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,9 +138,8 @@ class NearPoles:
     @classmethod
     def of(cls, model: StateSpace, poles: Complex) -> "NearPoles":
         sizes = ReferenceSizes.of(model)
-        offsets = np.outer(
-            _pole_sizes(poles, model.dt, sizes), _POLE_PROBE_DISTANCES * PROBE_DIRECTION
-        )
+        directions = _POLE_PROBE_DISTANCES * PROBE_DIRECTION
+        offsets = np.outer(_pole_sizes(poles, model.dt, sizes), directions)
         points, mixed = poles[:, None] + offsets, _mixed(model, sizes)
         found = evaluate_with_error(mixed, points.ravel())
         response, roundoff = (each.reshape(points.shape) for each in found)
@@ -112,8 +195,7 @@ def can_be_probed(T: StateSpace, sizes: ReferenceSizes) -> bool:
     return bool(np.isfinite(_rotation_roundoff(_mixed(T, sizes), poles + offsets)).all())
 
 
-def is_same_system(model: StateSpace, result: StateSpace) -> bool:
-    """Whether the result has the model's response, and has lost only poles that are not in it."""
+def _agree_within_roundoff(model: StateSpace, result: StateSpace) -> bool:
     given, kept = split(model), split(result)
     stays, partners = linear_sum_assignment(np.abs(given.poles[:, None] - kept.poles))
     is_scattered = (stays < given.integrators) & (partners >= kept.integrators)
@@ -130,17 +212,6 @@ def is_same_system(model: StateSpace, result: StateSpace) -> bool:
     return not has_vanished.any() and near.agree(slice(None), model, result)
 
 
-def without_roundoff_entries(model: StateSpace) -> StateSpace:
-    """The model with 0 for the entries that another program left of a zero, if that is the same."""
-    given = model.A, model.B, model.C
-    A, B, C = (
-        M * (abs(M) > COMPUTED_RTOL * max_abs(M)) if has_roundoff_entries(M) else M for M in given
-    )
-    cleaned = replace(model, A=A, B=B, C=C)
-    is_changed = not all(map(np.array_equal, given, (A, B, C)))
-    return cleaned if is_changed and _agree_on_the_axis(cleaned, model) else model
-
-
 def _agree_on_the_axis(model: StateSpace, result: StateSpace) -> bool:
     """Compare each channel at the few probe points, and the mixed channels along the whole axis."""
     sizes, axis = ReferenceSizes.of(model), comparison_points(model, _AXIS_COARSENESS)
@@ -155,7 +226,6 @@ def _agree_at(model: StateSpace, result: StateSpace, points: Complex) -> bool:
     # That is allowed only while it is negligible beside the peak of its row and its column.
     peaks = np.abs(wanted).max(axis=0, initial=0)
     peaks = np.maximum(peaks, np.outer(peaks.max(axis=1) / (peaks.max() or 1.0), peaks.max(axis=0)))
-    allowed += np.fmin(
-        _rotation_roundoff(schur_form(model).triangular, points), COMPUTED_RTOL * peaks
-    )
+    in_rotation = _rotation_roundoff(schur_form(model).triangular, points)
+    allowed += np.fmin(in_rotation, COMPUTED_RTOL * peaks)
     return bool((np.abs(evaluate_with_error(result, points)[0] - wanted) <= allowed).all())
