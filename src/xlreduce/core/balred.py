@@ -10,14 +10,14 @@ are fixed. Only if python-control is missing, raises or is in doubt does the Sci
 whose result passes the same verifier and the same sign rule.
 """
 
-from xlreduce.core import engines
-from xlreduce.core.engines.scipy_fallback import truncate
-from xlreduce.core.errors import ModelError
-from xlreduce.core.kept_poles import adds_up, set_aside
-from xlreduce.core.models import StateSpace
-from xlreduce.core.reducer import reducer_for
-from xlreduce.core.signs import with_canonical_signs
-from xlreduce.core.verifier.reduction import BalredMethod, direct_reference, reduction_fault
+from . import engines
+from .engines.scipy_fallback import truncate
+from .errors import ModelError
+from .kept_poles import adds_up, set_aside
+from .models import StateSpace
+from .reducer import reducer_for
+from .signs import with_canonical_signs
+from .verifier.reduction import BalredMethod, direct_reference, reduction_fault
 
 BALRED_METHODS: tuple[BalredMethod, ...] = ("truncate", "matchdc")
 

@@ -20,8 +20,8 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from xlreduce.core.cancellation import stop_if_cancelled
-from xlreduce.core.settings import chosen_engine
+from .cancellation import stop_if_cancelled
+from .settings import chosen_engine
 
 MAX_CACHE_BYTES = 256 * 2**20
 # Small results weigh more in Python objects than in arrays, so they are capped by number.

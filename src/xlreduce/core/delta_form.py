@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from xlreduce.core.arrays import Vector
-from xlreduce.core.tolerances import EPS, INPUT_RTOL
+from .arrays import Vector
+from .tolerances import EPS, INPUT_RTOL
 
 # The delta form is used if it makes the worst round-off on the unit circle this many times smaller.
 _MIN_ACCURACY_GAIN = 1e4

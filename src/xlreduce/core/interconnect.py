@@ -6,11 +6,11 @@ from typing import Literal
 import numpy as np
 from scipy.linalg import block_diag
 
-from xlreduce.core.arrays import Vector
-from xlreduce.core.delta_form import delta_coefficients
-from xlreduce.core.errors import ModelError
-from xlreduce.core.models import Model, StateSpace, TransferFunction
-from xlreduce.core.tolerances import CANCELLATION_RTOL, EPS
+from .arrays import Vector
+from .delta_form import delta_coefficients
+from .errors import ModelError
+from .models import Model, StateSpace, TransferFunction
+from .tolerances import CANCELLATION_RTOL, EPS
 
 LoopKind = Literal["reference", "disturbance", "open", "sensitivity"]
 LOOP_KINDS: tuple[LoopKind, ...] = ("reference", "disturbance", "open", "sensitivity")

@@ -4,18 +4,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from xlreduce.core.analysis.frequency_response import evaluate, evaluate_with_error
-from xlreduce.core.arrays import Vector, max_abs
-from xlreduce.core.cache import cached
-from xlreduce.core.engines import gramian_factors
-from xlreduce.core.engines.scipy_fallback import balance
-from xlreduce.core.interconnect import parallel
-from xlreduce.core.models import StateSpace, dc_point
-from xlreduce.core.numerics.decomposition import is_gap, split, time_scales
-from xlreduce.core.numerics.frequency_grid import probe_points
-from xlreduce.core.numerics.schur import schur_form
-from xlreduce.core.signs import in_canonical_states, with_canonical_signs
-from xlreduce.core.tolerances import ERROR_BOUND_RTOL, MIN_GAIN_OVER_ROUNDOFF
+from .analysis.frequency_response import evaluate, evaluate_with_error
+from .arrays import Vector, max_abs
+from .cache import cached
+from .engines import gramian_factors
+from .engines.scipy_fallback import balance
+from .interconnect import parallel
+from .models import StateSpace, dc_point
+from .numerics.decomposition import is_gap, split, time_scales
+from .numerics.frequency_grid import probe_points
+from .numerics.schur import schur_form
+from .signs import in_canonical_states, with_canonical_signs
+from .tolerances import ERROR_BOUND_RTOL, MIN_GAIN_OVER_ROUNDOFF
 
 # Balancing moves poles by eps σ₁/σₙ, so the unstable part is balanced only if σₙ/σ₁ is above this.
 _MIN_UNSTABLE_HSV_RATIO = 1e-4

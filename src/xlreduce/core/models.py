@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from xlreduce.core import delta_form
-from xlreduce.core.arrays import Complex, Mask, Matrix, Vector, eigenvalues_of, max_abs, product
-from xlreduce.core.errors import AccuracyError, ModelError
+from . import delta_form
+from .arrays import Complex, Mask, Matrix, Vector, eigenvalues_of, max_abs, product
+from .errors import AccuracyError, ModelError
 
 # A pole is near the stability boundary if it is within this fraction of A's largest entry.
 _NEAR_BOUNDARY_RTOL = 1e-6

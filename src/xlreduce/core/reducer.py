@@ -11,32 +11,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 
-from xlreduce.core import engines
-from xlreduce.core.analysis.frequency_response import evaluate, evaluate_with_error
-from xlreduce.core.arrays import Matrix, frobenius, max_abs
-from xlreduce.core.cache import cached
-from xlreduce.core.engines import gramian_factors
-from xlreduce.core.engines.scipy_fallback import Balanced, balance, residualize, truncate
-from xlreduce.core.errors import AccuracyError, LostStabilityError, ModelError
-from xlreduce.core.kept_poles import Parts, adds_up, set_aside
-from xlreduce.core.models import StateSpace, dc_point, distance_to_boundary
-from xlreduce.core.numerics.bilinear import to_continuous
-from xlreduce.core.numerics.decomposition import slow_groups
-from xlreduce.core.numerics.schur import roundoff_sensitivity, schur_form
-from xlreduce.core.numerics.triangular import real_product
-from xlreduce.core.signs import equal_groups, in_canonical_states, with_canonical_groups
-from xlreduce.core.tolerances import (
-    COMPUTED_RTOL,
-    EPS,
-    ERROR_BOUND_RTOL,
-    NEGLIGIBLE_HSV_RTOL,
-)
-from xlreduce.core.verifier.reduction import (
-    BalredMethod,
-    Reference,
-    is_clear_of_boundary,
-    reduction_fault,
-)
+from . import engines
+from .analysis.frequency_response import evaluate, evaluate_with_error
+from .arrays import Matrix, frobenius, max_abs
+from .cache import cached
+from .engines import gramian_factors
+from .engines.scipy_fallback import Balanced, balance, residualize, truncate
+from .errors import AccuracyError, LostStabilityError, ModelError
+from .kept_poles import Parts, adds_up, set_aside
+from .models import StateSpace, dc_point, distance_to_boundary
+from .numerics.bilinear import to_continuous
+from .numerics.decomposition import slow_groups
+from .numerics.schur import roundoff_sensitivity, schur_form
+from .numerics.triangular import real_product
+from .signs import equal_groups, in_canonical_states, with_canonical_groups
+from .tolerances import COMPUTED_RTOL, EPS, ERROR_BOUND_RTOL, NEGLIGIBLE_HSV_RTOL
+from .verifier.reduction import BalredMethod, Reference, is_clear_of_boundary, reduction_fault
 
 # The error floor is this many times the measured round-off: each order rounds anew, and a displaced
 # pole changes the gain most a little way from its peak.

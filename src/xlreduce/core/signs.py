@@ -8,9 +8,9 @@ engines give the same matrices. Cost: n², and k³ for a group of k equal values
 
 import numpy as np
 
-from xlreduce.core.arrays import Matrix, Vector, max_abs
-from xlreduce.core.models import StateSpace
-from xlreduce.core.numerics.bilinear import to_continuous
+from .arrays import Matrix, Vector, max_abs
+from .models import StateSpace
+from .numerics.bilinear import to_continuous
 
 # An entry below this fraction of its matrix's largest may be round-off, so its sign is ignored. In
 # A and B, so may one that is left by a rotation among values that are only nearly equal.

@@ -8,18 +8,13 @@ import math
 
 import numpy as np
 
-from xlreduce.core.analysis.frequency_response import channel_response
-from xlreduce.core.analysis.roots import MAX_REFINED_FOR_GRID, poles, zeros
-from xlreduce.core.arrays import Complex, Vector, max_abs
-from xlreduce.core.errors import ModelError
-from xlreduce.core.models import Model, dc_point, distance_to_boundary
-from xlreduce.core.numerics.frequency_grid import (
-    continuous_equivalents,
-    nyquist,
-    on_axis,
-    resolving_grid,
-)
-from xlreduce.core.numerics.stability import MIN_DAMPING_RATIO, snap_to_dc
+from ..arrays import Complex, Vector, max_abs
+from ..errors import ModelError
+from ..models import Model, dc_point, distance_to_boundary
+from ..numerics.frequency_grid import continuous_equivalents, nyquist, on_axis, resolving_grid
+from ..numerics.stability import MIN_DAMPING_RATIO, snap_to_dc
+from .frequency_response import channel_response
+from .roots import MAX_REFINED_FOR_GRID, poles, zeros
 
 # The roots predict the phase far better than this. Where they do not, the phase is not known.
 _MAX_PHASE_MISMATCH = math.radians(60)

@@ -5,18 +5,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from xlreduce.core.analysis.dc_gain import dc_gain
-from xlreduce.core.analysis.frequency_response import evaluate, evaluate_with_error
-from xlreduce.core.analysis.nonstable import SPLITTING_RTOL
-from xlreduce.core.analysis.norms import channel_peaks
-from xlreduce.core.analysis.peak_search import each_channel, refine_peaks
-from xlreduce.core.arrays import Mask, Matrix, Vector
-from xlreduce.core.cache import cached
-from xlreduce.core.models import Model, StateSpace
-from xlreduce.core.numerics.decomposition import is_stable, split
-from xlreduce.core.numerics.frequency_grid import on_axis, resolving_grid
-from xlreduce.core.numerics.schur import schur_form
-from xlreduce.core.tolerances import COMPUTED_RTOL, MIN_GAIN_OVER_ROUNDOFF
+from ..arrays import Mask, Matrix, Vector
+from ..cache import cached
+from ..models import Model, StateSpace
+from ..numerics.decomposition import is_stable, split
+from ..numerics.frequency_grid import on_axis, resolving_grid
+from ..numerics.schur import schur_form
+from ..tolerances import COMPUTED_RTOL, MIN_GAIN_OVER_ROUNDOFF
+from .dc_gain import dc_gain
+from .frequency_response import evaluate, evaluate_with_error
+from .nonstable import SPLITTING_RTOL
+from .norms import channel_peaks
+from .peak_search import each_channel, refine_peaks
 
 # A channel may be round-off if it is this much weaker than its row and its column, and so may an
 # entry of A, B or C, by the second figure. Both allow for units that are far from even.

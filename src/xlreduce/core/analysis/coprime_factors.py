@@ -4,12 +4,12 @@ from contextlib import suppress
 
 import numpy as np
 
-from xlreduce.core.cache import cached
-from xlreduce.core.errors import AccuracyError
-from xlreduce.core.models import StateSpace
-from xlreduce.core.numerics.decomposition import is_stable
-from xlreduce.core.numerics.riccati import RICCATI_STATES, riccati
-from xlreduce.core.numerics.schur import schur_form
+from ..cache import cached
+from ..errors import AccuracyError
+from ..models import StateSpace
+from ..numerics.decomposition import is_stable
+from ..numerics.riccati import RICCATI_STATES, riccati
+from ..numerics.schur import schur_form
 
 
 @cached

@@ -2,21 +2,21 @@
 
 import numpy as np
 
-from xlreduce.core.analysis.frequency_response import evaluate, evaluate_with_error
-from xlreduce.core.arrays import Matrix, Vector, max_abs
-from xlreduce.core.cache import cached
-from xlreduce.core.delta_form import delta_coefficients
-from xlreduce.core.interconnect import excess_zeros
-from xlreduce.core.models import Model, TransferFunction, dc_point
-from xlreduce.core.numerics.decomposition import separate, split
-from xlreduce.core.numerics.partial_fractions import direct_fractions
-from xlreduce.core.numerics.schur import schur_form
-from xlreduce.core.tolerances import (
+from ..arrays import Matrix, Vector, max_abs
+from ..cache import cached
+from ..delta_form import delta_coefficients
+from ..interconnect import excess_zeros
+from ..models import Model, TransferFunction, dc_point
+from ..numerics.decomposition import separate, split
+from ..numerics.partial_fractions import direct_fractions
+from ..numerics.schur import schur_form
+from ..tolerances import (
     COMPUTED_RTOL,
     MIN_GAIN_OVER_ROUNDOFF,
     RESOLVED_RESPONSE_RTOL,
     ROUNDOFF_SAFETY_FACTOR,
 )
+from .frequency_response import evaluate, evaluate_with_error
 
 # A coefficient of 1/sᵏ is round-off if it is below this, relative to the sizes of B and C.
 _INTEGRATOR_RESIDUE_RTOL = 1e-12

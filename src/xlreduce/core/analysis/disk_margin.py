@@ -15,14 +15,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from xlreduce.core.analysis.frequency_response import evaluate, largest_gain
-from xlreduce.core.analysis.peak_search import refine_peaks
-from xlreduce.core.arrays import Complex, Matrix, Vector, batches
-from xlreduce.core.cache import cached
-from xlreduce.core.engines import optimal_scaling
-from xlreduce.core.models import StateSpace
-from xlreduce.core.numerics.frequency_grid import on_axis, resolving_grid
-from xlreduce.core.numerics.schur import schur_form
+from ..arrays import Complex, Matrix, Vector, batches
+from ..cache import cached
+from ..engines import optimal_scaling
+from ..models import StateSpace
+from ..numerics.frequency_grid import on_axis, resolving_grid
+from ..numerics.schur import schur_form
+from .frequency_response import evaluate, largest_gain
+from .peak_search import refine_peaks
 
 # Osborne's iteration makes this many sweeps. A step scales by at most the second figure, since the
 # best scaling of a triangular matrix is infinite.

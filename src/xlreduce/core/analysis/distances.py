@@ -4,21 +4,21 @@ import math
 
 import numpy as np
 
-from xlreduce.core.analysis.coprime_factors import normalized_coprime_factors
-from xlreduce.core.analysis.frequency_response import evaluate, evaluate_with_error, largest_gain
-from xlreduce.core.analysis.norms import peak_error
-from xlreduce.core.analysis.peak_search import refine_peaks
-from xlreduce.core.analysis.roots import zeros
-from xlreduce.core.arrays import Complex, Matrix, Vector, batches, max_abs
-from xlreduce.core.engines import triangular_gramian_factor
-from xlreduce.core.errors import ModelError, UnboundedError
-from xlreduce.core.interconnect import checked_pair, difference
-from xlreduce.core.limits import RESIDUES, check_frequencies
-from xlreduce.core.models import Model, StateSpace, residue_count
-from xlreduce.core.numerics.decomposition import split
-from xlreduce.core.numerics.frequency_grid import on_axis, resolving_grid
-from xlreduce.core.numerics.schur import schur_form
-from xlreduce.core.tolerances import EPS, ROUNDOFF_SAFETY_FACTOR
+from ..arrays import Complex, Matrix, Vector, batches, max_abs
+from ..engines import triangular_gramian_factor
+from ..errors import ModelError, UnboundedError
+from ..interconnect import checked_pair, difference
+from ..limits import RESIDUES, check_frequencies
+from ..models import Model, StateSpace, residue_count
+from ..numerics.decomposition import split
+from ..numerics.frequency_grid import on_axis, resolving_grid
+from ..numerics.schur import schur_form
+from ..tolerances import EPS, ROUNDOFF_SAFETY_FACTOR
+from .coprime_factors import normalized_coprime_factors
+from .frequency_response import evaluate, evaluate_with_error, largest_gain
+from .norms import peak_error
+from .peak_search import refine_peaks
+from .roots import zeros
 
 # A frequency counts towards the relative error if the round-off there is below this fraction of the
 # peak.

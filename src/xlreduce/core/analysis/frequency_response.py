@@ -12,13 +12,13 @@ from contextlib import suppress
 
 import numpy as np
 
-from xlreduce.core import delta_form
-from xlreduce.core.arrays import Complex, Matrix, Vector, batches, max_abs
-from xlreduce.core.models import Model, StateSpace, TransferFunction
-from xlreduce.core.numerics.partial_fractions import partial_fractions
-from xlreduce.core.numerics.schur import corrected_response, roundoff_sensitivity, schur_form
-from xlreduce.core.numerics.triangular import is_quasi_triangular, real_product, shifted_solve
-from xlreduce.core.tolerances import EPS, RESOLVED_RESPONSE_RTOL
+from .. import delta_form
+from ..arrays import Complex, Matrix, Vector, batches, max_abs
+from ..models import Model, StateSpace, TransferFunction
+from ..numerics.partial_fractions import partial_fractions
+from ..numerics.schur import corrected_response, roundoff_sensitivity, schur_form
+from ..numerics.triangular import is_quasi_triangular, real_product, shifted_solve
+from ..tolerances import EPS, RESOLVED_RESPONSE_RTOL
 
 # The response from the Schur form is accurate down to this fraction of the largest state, and while
 # its correction is below the second fraction. Elsewhere it is solved for directly.

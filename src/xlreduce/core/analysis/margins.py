@@ -11,23 +11,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xlreduce.core.analysis.dc_gain import dc_gain
-from xlreduce.core.analysis.frequency_response import channel_response
-from xlreduce.core.analysis.roots import MAX_REFINED_FOR_GRID, poles, zeros
-from xlreduce.core.arrays import Complex, Vector, max_abs
-from xlreduce.core.cache import cached
-from xlreduce.core.delta_form import roundoff_near_dc
-from xlreduce.core.errors import AccuracyError
-from xlreduce.core.interconnect import excess_zeros, loop
-from xlreduce.core.models import Model, TransferFunction
-from xlreduce.core.numerics.frequency_grid import (
-    continuous_equivalents,
-    nyquist,
-    on_axis,
-    resolving_grid,
-)
-from xlreduce.core.numerics.schur import schur_form
-from xlreduce.core.numerics.stability import snap_to_dc
+from ..arrays import Complex, Vector, max_abs
+from ..cache import cached
+from ..delta_form import roundoff_near_dc
+from ..errors import AccuracyError
+from ..interconnect import excess_zeros, loop
+from ..models import Model, TransferFunction
+from ..numerics.frequency_grid import continuous_equivalents, nyquist, on_axis, resolving_grid
+from ..numerics.schur import schur_form
+from ..numerics.stability import snap_to_dc
+from .dc_gain import dc_gain
+from .frequency_response import channel_response
+from .roots import MAX_REFINED_FOR_GRID, poles, zeros
 
 # A bracket is narrowed by this factor, and a secant step then leaves about 1e-14. A round divides
 # it by 32. With more than 20 brackets it is bisected, which needs far fewer points.

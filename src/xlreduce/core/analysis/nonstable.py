@@ -8,22 +8,17 @@ the model's own numbers, however large the other terms are.
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from xlreduce.core.analysis.frequency_response import evaluate, evaluate_with_error
-from xlreduce.core.arrays import Complex, Mask, Matrix, Vector, batches
-from xlreduce.core.interconnect import parallel
-from xlreduce.core.models import Model, StateSpace, dc_point
-from xlreduce.core.numerics.decomposition import split
-from xlreduce.core.numerics.frequency_grid import PROBE_DIRECTION
-from xlreduce.core.numerics.scaling import equilibration
-from xlreduce.core.numerics.schur import schur_form
-from xlreduce.core.numerics.stability import without_roundoff_entries
-from xlreduce.core.numerics.triangular import eigenvalues
-from xlreduce.core.tolerances import (
-    COMPUTED_RTOL,
-    EPS,
-    MIN_GAIN_OVER_ROUNDOFF,
-    REPEATED_ROOT_SCATTER,
-)
+from ..arrays import Complex, Mask, Matrix, Vector, batches
+from ..interconnect import parallel
+from ..models import Model, StateSpace, dc_point
+from ..numerics.decomposition import split
+from ..numerics.frequency_grid import PROBE_DIRECTION
+from ..numerics.scaling import equilibration
+from ..numerics.schur import schur_form
+from ..numerics.stability import without_roundoff_entries
+from ..numerics.triangular import eigenvalues
+from ..tolerances import COMPUTED_RTOL, EPS, MIN_GAIN_OVER_ROUNDOFF, REPEATED_ROOT_SCATTER
+from .frequency_response import evaluate, evaluate_with_error
 
 # Parts with the same poles are the same if they differ by less than this.
 _SAME_NONSTABLE_RTOL = 1e-8

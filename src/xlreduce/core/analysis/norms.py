@@ -7,26 +7,21 @@ import math
 
 import numpy as np
 
-from xlreduce.core.analysis.frequency_response import evaluate_with_error
-from xlreduce.core.analysis.nonstable import have_same_nonstable_part
-from xlreduce.core.analysis.peak_search import (
-    Gains,
-    each_channel,
-    find_peaks,
-    largest_singular_value,
-)
-from xlreduce.core.arrays import Complex, Matrix, Vector, max_abs, pseudorandom
-from xlreduce.core.cache import cached
-from xlreduce.core.errors import UnboundedError
-from xlreduce.core.interconnect import checked_pair
-from xlreduce.core.limits import CHANNEL_RESIDUES, CHANNELS, RESIDUES
-from xlreduce.core.models import Model, StateSpace, distance_to_boundary, residue_count
-from xlreduce.core.numerics.decomposition import is_stable, slow_groups, split
-from xlreduce.core.numerics.frequency_grid import EVERY_FREQUENCY, Band, on_axis
-from xlreduce.core.numerics.partial_fractions import direct_fractions
-from xlreduce.core.numerics.schur import schur_form
-from xlreduce.core.numerics.triangular import is_quasi_triangular, real_product, shifted_solve
-from xlreduce.core.tolerances import COMPUTED_RTOL, MIN_GAIN_OVER_ROUNDOFF, MINIMAL_RESPONSE_RTOL
+from ..arrays import Complex, Matrix, Vector, max_abs, pseudorandom
+from ..cache import cached
+from ..errors import UnboundedError
+from ..interconnect import checked_pair
+from ..limits import CHANNEL_RESIDUES, CHANNELS, RESIDUES
+from ..models import Model, StateSpace, distance_to_boundary, residue_count
+from ..numerics.decomposition import is_stable, slow_groups, split
+from ..numerics.frequency_grid import EVERY_FREQUENCY, Band, on_axis
+from ..numerics.partial_fractions import direct_fractions
+from ..numerics.schur import schur_form
+from ..numerics.triangular import is_quasi_triangular, real_product, shifted_solve
+from ..tolerances import COMPUTED_RTOL, MIN_GAIN_OVER_ROUNDOFF, MINIMAL_RESPONSE_RTOL
+from .frequency_response import evaluate_with_error
+from .nonstable import have_same_nonstable_part
+from .peak_search import Gains, each_channel, find_peaks, largest_singular_value
 
 
 def peak_gain(model: StateSpace, band: Band = EVERY_FREQUENCY, cutoff: float = math.inf) -> float:

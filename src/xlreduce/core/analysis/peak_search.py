@@ -14,12 +14,11 @@ from operator import sub
 
 import numpy as np
 
-from xlreduce.core.analysis.frequency_response import evaluate, largest_gain
-from xlreduce.core.arrays import Complex, Matrix, Vector, batches
-from xlreduce.core.cache import cached
-from xlreduce.core.cancellation import stop_if_cancelled
-from xlreduce.core.models import StateSpace
-from xlreduce.core.numerics.frequency_grid import (
+from ..arrays import Complex, Matrix, Vector, batches
+from ..cache import cached
+from ..cancellation import stop_if_cancelled
+from ..models import StateSpace
+from ..numerics.frequency_grid import (
     EVERY_FREQUENCY,
     PHASE_STEP,
     Band,
@@ -27,8 +26,9 @@ from xlreduce.core.numerics.frequency_grid import (
     on_axis,
     resolving_grid,
 )
-from xlreduce.core.numerics.partial_fractions import direct_fractions, partial_fractions
-from xlreduce.core.numerics.schur import schur_form
+from ..numerics.partial_fractions import direct_fractions, partial_fractions
+from ..numerics.schur import schur_form
+from .frequency_response import evaluate, largest_gain
 
 # Each round divides the steps by 20 and the error by 400, so two rounds leave less than 1e-6.
 _SUBDIVISION = np.linspace(0, 1, 41)

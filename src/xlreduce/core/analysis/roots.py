@@ -6,20 +6,20 @@ Ehrlich-Aberth iteration.
 
 import numpy as np
 
-from xlreduce.core import delta_form
-from xlreduce.core.analysis.frequency_response import channel_response
-from xlreduce.core.analysis.zeros import invariant_zeros, square_zeros
-from xlreduce.core.arrays import Complex, Vector, max_abs
-from xlreduce.core.cache import cached
-from xlreduce.core.errors import AccuracyError, ModelError
-from xlreduce.core.limits import DEGREE
-from xlreduce.core.models import Model, StateSpace, TransferFunction, distance_to_boundary
-from xlreduce.core.numerics.decomposition import split
-from xlreduce.core.numerics.frequency_grid import on_axis, resolving_grid
-from xlreduce.core.numerics.polynomials import from_roots, polynomial_roots, snap_to_decimals
-from xlreduce.core.numerics.schur import schur_form
-from xlreduce.core.numerics.triangular import eigenvalues
-from xlreduce.core.tolerances import COMPUTED_RTOL, SAME_RESPONSE_RTOL
+from .. import delta_form
+from ..arrays import Complex, Vector, max_abs
+from ..cache import cached
+from ..errors import AccuracyError, ModelError
+from ..limits import DEGREE
+from ..models import Model, StateSpace, TransferFunction, distance_to_boundary
+from ..numerics.decomposition import split
+from ..numerics.frequency_grid import on_axis, resolving_grid
+from ..numerics.polynomials import from_roots, polynomial_roots, snap_to_decimals
+from ..numerics.schur import schur_form
+from ..numerics.triangular import eigenvalues
+from ..tolerances import COMPUTED_RTOL, SAME_RESPONSE_RTOL
+from .frequency_response import channel_response
+from .zeros import invariant_zeros, square_zeros
 
 # Refining all zeros costs n⁴, so larger models go without.
 _MAX_REFINED_ROOTS = 120

@@ -10,13 +10,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from xlreduce.core.arrays import Matrix, Vector, product
-from xlreduce.core.errors import AccuracyError
-from xlreduce.core.models import Model, StateSpace
-from xlreduce.core.numerics.decomposition import Split, split
-from xlreduce.core.numerics.frequency_grid import continuous_equivalents
-from xlreduce.core.numerics.scaling import connected_states
-from xlreduce.core.numerics.schur import schur_form
+from ..arrays import Matrix, Vector, product
+from ..errors import AccuracyError
+from ..models import Model, StateSpace
+from ..numerics.decomposition import Split, split
+from ..numerics.frequency_grid import continuous_equivalents
+from ..numerics.scaling import connected_states
+from ..numerics.schur import schur_form
 
 # With ‖A h‖ at most 1/16, ten terms of the exponential series are exact to round-off.
 _MAX_BASE_STEP_NORM = 1 / 16

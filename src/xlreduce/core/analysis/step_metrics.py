@@ -12,16 +12,16 @@ from functools import partial
 
 import numpy as np
 
-from xlreduce.core.analysis.dc_gain import dc_gain
-from xlreduce.core.analysis.step import base_step, simulation_form, transition_matrices
-from xlreduce.core.arrays import Complex, Vector, product
-from xlreduce.core.cache import cached
-from xlreduce.core.errors import AccuracyError
-from xlreduce.core.models import Model, StateSpace, dc_point
-from xlreduce.core.numerics.decomposition import is_stable
-from xlreduce.core.numerics.frequency_grid import continuous_equivalents
-from xlreduce.core.numerics.partial_fractions import PartialFractions, direct_fractions
-from xlreduce.core.numerics.triangular import eigenvalues, shifted_solve
+from ..arrays import Complex, Vector, product
+from ..cache import cached
+from ..errors import AccuracyError
+from ..models import Model, StateSpace, dc_point
+from ..numerics.decomposition import is_stable
+from ..numerics.frequency_grid import continuous_equivalents
+from ..numerics.partial_fractions import PartialFractions, direct_fractions
+from ..numerics.triangular import eigenvalues, shifted_solve
+from .dc_gain import dc_gain
+from .step import base_step, simulation_form, transition_matrices
 
 # The usual definitions, as fractions of the final value.
 _RISE_FROM, _RISE_TO, _SETTLING_BAND = 0.1, 0.9, 0.02

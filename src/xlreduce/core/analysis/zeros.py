@@ -13,21 +13,16 @@ from functools import partial
 import numpy as np
 from scipy.linalg import eigvals, lapack
 
-from xlreduce.core.analysis.frequency_response import evaluate_with_error
-from xlreduce.core.arrays import Complex, Matrix, max_abs, pseudorandom
-from xlreduce.core.cache import cached
-from xlreduce.core.errors import LimitError
-from xlreduce.core.models import StateSpace, dc_point
-from xlreduce.core.numerics.aberth import refine_roots
-from xlreduce.core.numerics.frequency_grid import PROBE_DIRECTION
-from xlreduce.core.numerics.scaling import (
-    equalizing_scale,
-    equilibration,
-    is_near_identity,
-    shortest_path,
-)
-from xlreduce.core.numerics.schur import schur_form
-from xlreduce.core.tolerances import CANCELLATION_RTOL, COMPUTED_RTOL, EPS, REPEATED_ROOT_SCATTER
+from ..arrays import Complex, Matrix, max_abs, pseudorandom
+from ..cache import cached
+from ..errors import LimitError
+from ..models import StateSpace, dc_point
+from ..numerics.aberth import refine_roots
+from ..numerics.frequency_grid import PROBE_DIRECTION
+from ..numerics.scaling import equalizing_scale, equilibration, is_near_identity, shortest_path
+from ..numerics.schur import schur_form
+from ..tolerances import CANCELLATION_RTOL, COMPUTED_RTOL, EPS, REPEATED_ROOT_SCATTER
+from .frequency_response import evaluate_with_error
 
 # With A, B and C scaled to size 1, a singular value below this is round-off.
 _DEFLATION_RANK_TOL = 1e3 * EPS

@@ -10,18 +10,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xlreduce.core.analysis.channels import (
+from ..analysis.channels import (
     channel_errors,
     channel_gains,
     dc_gain_errors,
     percent_error,
     worst_channel,
 )
-from xlreduce.core.analysis.step_metrics import step_metrics
-from xlreduce.core.arrays import Matrix
-from xlreduce.core.assessment.loops import Channel, Loop, closes_every_loop
-from xlreduce.core.errors import UnboundedError
-from xlreduce.core.models import Model
+from ..analysis.step_metrics import step_metrics
+from ..arrays import Matrix
+from ..errors import UnboundedError
+from ..models import Model
+from .loops import Channel, Loop, closes_every_loop
 
 MODEL_NAMES = ("full", "reduced")
 # Margins are found to better than this, so two that are closer are the same.

@@ -10,18 +10,18 @@ from typing import Literal
 
 import numpy as np
 
-from xlreduce.core.analysis.channels import Scales
-from xlreduce.core.analysis.disk_margin import disk_margin
-from xlreduce.core.analysis.frequency_response import channel_response
-from xlreduce.core.analysis.margins import Margins, margins
-from xlreduce.core.analysis.step_metrics import StepMetrics, step_metrics
-from xlreduce.core.cache import cached
-from xlreduce.core.errors import ModelError
-from xlreduce.core.interconnect import broken_at, loop, state_space_loop, with_sample_time_of
-from xlreduce.core.limits import STATES, Limit
-from xlreduce.core.models import Model, TransferFunction
-from xlreduce.core.numerics.decomposition import is_stable
-from xlreduce.core.numerics.frequency_grid import on_axis
+from ..analysis.channels import Scales
+from ..analysis.disk_margin import disk_margin
+from ..analysis.frequency_response import channel_response
+from ..analysis.margins import Margins, margins
+from ..analysis.step_metrics import StepMetrics, step_metrics
+from ..cache import cached
+from ..errors import ModelError
+from ..interconnect import broken_at, loop, state_space_loop, with_sample_time_of
+from ..limits import STATES, Limit
+from ..models import Model, TransferFunction
+from ..numerics.decomposition import is_stable
+from ..numerics.frequency_grid import on_axis
 
 # An input and an output, counting from 0.
 Channel = tuple[int, int]

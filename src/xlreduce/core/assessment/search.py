@@ -9,9 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xlreduce.core.analysis.channels import channel_gains, even_scales
-from xlreduce.core.analysis.norms import check_channels
-from xlreduce.core.assessment.check import (
+from ..analysis.channels import channel_gains, even_scales
+from ..analysis.norms import check_channels
+from ..cache import cached
+from ..errors import AccuracyError, LostStabilityError
+from ..methods import lowest_order, min_order
+from ..models import Model
+from ..reducer import reducer_for
+from .check import (
     DC_GAIN_ERROR,
     PEAK_ERROR,
     UNSTABLE_LOOPS,
@@ -20,12 +25,7 @@ from xlreduce.core.assessment.check import (
     LoopSetup,
     first_failure,
 )
-from xlreduce.core.assessment.sweep import Reduction
-from xlreduce.core.cache import cached
-from xlreduce.core.errors import AccuracyError, LostStabilityError
-from xlreduce.core.methods import lowest_order, min_order
-from xlreduce.core.models import Model
-from xlreduce.core.reducer import reducer_for
+from .sweep import Reduction
 
 
 @dataclass(frozen=True)

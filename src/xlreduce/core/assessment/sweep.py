@@ -6,19 +6,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xlreduce.core.analysis.channels import ChannelErrors, Scales, channel_errors, percent_error
-from xlreduce.core.analysis.dc_gain import dc_gain
-from xlreduce.core.analysis.margins import Margins
-from xlreduce.core.analysis.norms import peak_error
-from xlreduce.core.analysis.step_metrics import StepMetrics, step_metrics
-from xlreduce.core.assessment.loops import Channel, Loop
-from xlreduce.core.cache import cached
-from xlreduce.core.errors import AccuracyError, LostStabilityError, UnboundedError
-from xlreduce.core.methods import OPTIMIZING_METHODS, Method, min_order, reduce_to_order
-from xlreduce.core.methods.options import Keep, Options
-from xlreduce.core.models import Model, StateSpace
-from xlreduce.core.numerics.decomposition import is_stable
-from xlreduce.core.reducer import minimal_order, reducer_for
+from ..analysis.channels import ChannelErrors, Scales, channel_errors, percent_error
+from ..analysis.dc_gain import dc_gain
+from ..analysis.margins import Margins
+from ..analysis.norms import peak_error
+from ..analysis.step_metrics import StepMetrics, step_metrics
+from ..cache import cached
+from ..errors import AccuracyError, LostStabilityError, UnboundedError
+from ..methods import OPTIMIZING_METHODS, Method, min_order, reduce_to_order
+from ..methods.options import Keep, Options
+from ..models import Model, StateSpace
+from ..numerics.decomposition import is_stable
+from ..reducer import minimal_order, reducer_for
+from .loops import Channel, Loop
 
 # How many orders a sweep tries if none are given. A method that optimizes is slow, and gets fewer.
 _DEFAULT_ORDER_COUNT, _DEFAULT_OPTIMIZED_ORDER_COUNT = 30, 10

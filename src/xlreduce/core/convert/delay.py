@@ -6,13 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import block_diag
 
-from xlreduce.core.arrays import Vector
-from xlreduce.core.errors import ModelError
-from xlreduce.core.interconnect import series
-from xlreduce.core.limits import DEGREE, STATES
-from xlreduce.core.models import Model, StateSpace, TransferFunction
-from xlreduce.core.numerics import pade
-from xlreduce.core.numerics.pade import MAX_PADE_ORDER
+from ..arrays import Vector
+from ..errors import ModelError
+from ..interconnect import series
+from ..limits import DEGREE, STATES
+from ..models import Model, StateSpace, TransferFunction
+from ..numerics import pade
+from ..numerics.pade import MAX_PADE_ORDER
 
 # This order is accurate to a lag of 260°, beyond the 180° at which any loop has its gain margin.
 DEFAULT_PADE_ORDER = 4

@@ -16,17 +16,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xlreduce.core.analysis.frequency_response import evaluate_with_error
-from xlreduce.core.analysis.roots import poles
-from xlreduce.core.arrays import Matrix, Vector
-from xlreduce.core.errors import LimitError
-from xlreduce.core.interconnect import series
-from xlreduce.core.limits import CHANNEL_RESIDUES, CHANNELS, check_frequencies
-from xlreduce.core.models import Model, StateSpace, residue_count
-from xlreduce.core.numerics import pade
-from xlreduce.core.numerics.frequency_grid import resolving_grid
-from xlreduce.core.numerics.pade import MAX_PADE_ORDER
-from xlreduce.core.tolerances import ROUNDOFF_SAFETY_FACTOR
+from ..analysis.frequency_response import evaluate_with_error
+from ..analysis.roots import poles
+from ..arrays import Matrix, Vector
+from ..errors import LimitError
+from ..interconnect import series
+from ..limits import CHANNEL_RESIDUES, CHANNELS, check_frequencies
+from ..models import Model, StateSpace, residue_count
+from ..numerics import pade
+from ..numerics.frequency_grid import resolving_grid
+from ..numerics.pade import MAX_PADE_ORDER
+from ..tolerances import ROUNDOFF_SAFETY_FACTOR
 
 # A section holds up to the frequency at which its phase is this many degrees out.
 _SECTION_PHASE_ERROR = 0.01

@@ -11,16 +11,16 @@ from typing import Literal
 
 import numpy as np
 
-from xlreduce.core.analysis import roots
-from xlreduce.core.analysis.frequency_response import channel_response
-from xlreduce.core.analysis.step import base_step, transition_matrices
-from xlreduce.core.arrays import Vector, max_abs
-from xlreduce.core.errors import AccuracyError, ModelError
-from xlreduce.core.interconnect import excess_zeros, parallel, proper_part, series
-from xlreduce.core.models import Model, StateSpace, TransferFunction
-from xlreduce.core.numerics.bilinear import tustin
-from xlreduce.core.numerics.schur import schur_form
-from xlreduce.core.tolerances import EPS
+from ..analysis import roots
+from ..analysis.frequency_response import channel_response
+from ..analysis.step import base_step, transition_matrices
+from ..arrays import Vector, max_abs
+from ..errors import AccuracyError, ModelError
+from ..interconnect import excess_zeros, parallel, proper_part, series
+from ..models import Model, StateSpace, TransferFunction
+from ..numerics.bilinear import tustin
+from ..numerics.schur import schur_form
+from ..tolerances import EPS
 
 SamplingMethod = Literal["zoh", "tustin"]
 SAMPLING_METHODS: tuple[SamplingMethod, ...] = ("zoh", "tustin")

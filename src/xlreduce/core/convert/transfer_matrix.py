@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from xlreduce.core.errors import ModelError, naming_argument
-from xlreduce.core.interconnect import parallel, with_sample_time_of
-from xlreduce.core.limits import INPUTS, OUTPUTS, STATES
-from xlreduce.core.minreal.state_space import minimal_state_space
-from xlreduce.core.models import Model, StateSpace
+from ..errors import ModelError, naming_argument
+from ..interconnect import parallel, with_sample_time_of
+from ..limits import INPUTS, OUTPUTS, STATES
+from ..minreal.state_space import minimal_state_space
+from ..models import Model, StateSpace
 
 
 def from_channels(rows: Sequence[Sequence[Model]]) -> StateSpace:

@@ -14,15 +14,15 @@ from typing import TypeVar
 import numpy as np
 import scipy
 
-from xlreduce.core.arrays import Complex, Matrix, Vector
-from xlreduce.core.engines import python_control, scipy_fallback
-from xlreduce.core.errors import ModelError
-from xlreduce.core.limits import STATES as STATES
-from xlreduce.core.models import StateSpace, TransferFunction
-from xlreduce.core.numerics.bilinear import to_continuous, to_discrete
-from xlreduce.core.numerics.scaling import is_near_identity
-from xlreduce.core.numerics.schur import schur_form
-from xlreduce.core.settings import chosen_engine
+from ..arrays import Complex, Matrix, Vector
+from ..errors import ModelError
+from ..limits import STATES as STATES
+from ..models import StateSpace, TransferFunction
+from ..numerics.bilinear import to_continuous, to_discrete
+from ..numerics.scaling import is_near_identity
+from ..numerics.schur import schur_form
+from ..settings import chosen_engine
+from . import python_control, scipy_fallback
 
 T = TypeVar("T")
 

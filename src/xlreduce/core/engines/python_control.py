@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from xlreduce.core.arrays import Complex, Matrix, Vector, frobenius, max_abs, pseudorandom
-from xlreduce.core.models import StateSpace, TransferFunction
+from ..arrays import Complex, Matrix, Vector, frobenius, max_abs, pseudorandom
+from ..models import StateSpace, TransferFunction
 
 # A backward-stable solution leaves a residual of a few n·eps; this only catches a failure.
 _LYAPUNOV_RESIDUAL_RTOL = 1e-11

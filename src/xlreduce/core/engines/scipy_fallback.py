@@ -16,10 +16,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import svd
 
-from xlreduce.core.arrays import Complex, Matrix, Vector, max_abs, product
-from xlreduce.core.models import StateSpace, dc_point
-from xlreduce.core.numerics.bilinear import to_continuous
-from xlreduce.core.numerics.triangular import (
+from ..arrays import Complex, Matrix, Vector, max_abs, product
+from ..models import StateSpace, dc_point
+from ..numerics.bilinear import to_continuous
+from ..numerics.triangular import (
     complex_blocks,
     eigenvalues,
     is_modal,
@@ -27,7 +27,7 @@ from xlreduce.core.numerics.triangular import (
     split_index,
     sylvester,
 )
-from xlreduce.core.tolerances import EPS
+from ..tolerances import EPS
 
 # The recursion stops when what is left of B is this fraction of its first size. That is eps below
 # round-off, so it is safe for any condition number that floating point can resolve.

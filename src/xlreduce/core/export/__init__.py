@@ -13,11 +13,11 @@ from collections.abc import Callable
 from functools import partial
 from typing import Literal
 
-from xlreduce.core.errors import ModelError
-from xlreduce.core.export.c_header import write_c_header
-from xlreduce.core.export.scripts import matlab, python
-from xlreduce.core.export.text import readable_text
-from xlreduce.core.models import Model
+from ..errors import ModelError
+from ..models import Model
+from .c_header import write_c_header
+from .scripts import matlab, python
+from .text import readable_text
 
 ExportFormat = Literal["text", "matlab", "python", "c", "c-float"]
 EXPORT_FORMATS: tuple[ExportFormat, ...] = ("text", "matlab", "python", "c", "c-float")

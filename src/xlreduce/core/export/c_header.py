@@ -8,19 +8,19 @@ from typing import Literal
 
 import numpy as np
 
-from xlreduce.core.analysis.frequency_response import evaluate, largest_gain
-from xlreduce.core.analysis.roots import comparison_points
-from xlreduce.core.analysis.step import simulation_form
-from xlreduce.core.arrays import Mask, Matrix, Vector, batches
-from xlreduce.core.errors import AccuracyError, LimitError, ModelError
-from xlreduce.core.export.single_precision import FLOAT_EPS, as_float, step_error
-from xlreduce.core.interconnect import excess_zeros
-from xlreduce.core.limits import CHANNEL_RESIDUES
-from xlreduce.core.models import Model, StateSpace, residue_count
-from xlreduce.core.numerics.decomposition import modal_form, split
-from xlreduce.core.numerics.scaling import equalizing_scale
-from xlreduce.core.numerics.schur import schur_form
-from xlreduce.core.numerics.triangular import complex_blocks, eigenvalues
+from ..analysis.frequency_response import evaluate, largest_gain
+from ..analysis.roots import comparison_points
+from ..analysis.step import simulation_form
+from ..arrays import Mask, Matrix, Vector, batches
+from ..errors import AccuracyError, LimitError, ModelError
+from ..interconnect import excess_zeros
+from ..limits import CHANNEL_RESIDUES
+from ..models import Model, StateSpace, residue_count
+from ..numerics.decomposition import modal_form, split
+from ..numerics.scaling import equalizing_scale
+from ..numerics.schur import schur_form
+from ..numerics.triangular import complex_blocks, eigenvalues
+from .single_precision import FLOAT_EPS, as_float, step_error
 
 CType = Literal["double", "float"]
 

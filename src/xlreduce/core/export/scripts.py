@@ -2,9 +2,9 @@
 
 import keyword
 
-from xlreduce.core.arrays import Matrix, Vector
-from xlreduce.core.errors import ModelError
-from xlreduce.core.models import Model, TransferFunction
+from ..arrays import Matrix, Vector
+from ..errors import ModelError
+from ..models import Model, TransferFunction
 
 # MATLAB's keywords and those that Octave adds.
 _MATLAB_KEYWORDS = frozenset(

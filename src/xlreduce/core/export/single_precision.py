@@ -12,12 +12,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xlreduce.core.analysis.step import transition_matrices
-from xlreduce.core.arrays import BATCH_SIZE, Mask, Matrix, product
-from xlreduce.core.errors import AccuracyError
-from xlreduce.core.models import StateSpace
-from xlreduce.core.numerics.decomposition import split
-from xlreduce.core.numerics.frequency_grid import continuous_equivalents
+from ..analysis.step import transition_matrices
+from ..arrays import BATCH_SIZE, Mask, Matrix, product
+from ..errors import AccuracyError
+from ..models import StateSpace
+from ..numerics.decomposition import split
+from ..numerics.frequency_grid import continuous_equivalents
 
 FLOAT_EPS = float(np.finfo(np.float32).eps)
 # Below this, a float loses digits, and many processors take it for 0.

@@ -5,14 +5,14 @@ from collections import Counter
 
 import numpy as np
 
-from xlreduce.core.analysis import roots
-from xlreduce.core.analysis.dc_gain import dc_gain
-from xlreduce.core.arrays import Complex, rounded
-from xlreduce.core.limits import DEGREE
-from xlreduce.core.models import Model, StateSpace, TransferFunction
-from xlreduce.core.numerics.decomposition import split
-from xlreduce.core.numerics.schur import schur_form
-from xlreduce.core.tolerances import COMPUTED_RTOL, SAME_RESPONSE_RTOL
+from ..analysis import roots
+from ..analysis.dc_gain import dc_gain
+from ..arrays import Complex, rounded
+from ..limits import DEGREE
+from ..models import Model, StateSpace, TransferFunction
+from ..numerics.decomposition import split
+from ..numerics.schur import schur_form
+from ..tolerances import COMPUTED_RTOL, SAME_RESPONSE_RTOL
 
 # A root this near to z = 1 is written as its distance from 1 if four digits would lose it: if they
 # would change that distance, or its distance from the unit circle, by more than the second figure.

@@ -20,18 +20,13 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
-from xlreduce.core.errors import AccuracyError, LimitError, ModelError
-from xlreduce.core.implicit.elimination import Pencil, divided_by_E, without_algebraic_states
-from xlreduce.core.implicit.improper import (
-    FAST_POLE_ERROR,
-    ImproperError,
-    fast_poles_note,
-    with_fast_poles,
-)
-from xlreduce.core.implicit.large import projected
-from xlreduce.core.implicit.model import Explicit, ImplicitModel
-from xlreduce.core.limits import STATES, Limit
-from xlreduce.core.numerics.frequency_grid import Band
+from ..errors import AccuracyError, LimitError, ModelError
+from ..limits import STATES, Limit
+from ..numerics.frequency_grid import Band
+from .elimination import Pencil, divided_by_E, without_algebraic_states
+from .improper import FAST_POLE_ERROR, ImproperError, fast_poles_note, with_fast_poles
+from .large import projected
+from .model import Explicit, ImplicitModel
 
 # With a singular E, the exact conversion of this many states takes a few seconds.
 ALGEBRAIC_STATES = Limit(1_000, "{} states")

@@ -14,15 +14,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import block_diag, lu_factor, lu_solve, rq
 
-from xlreduce.core.analysis.frequency_response import evaluate
-from xlreduce.core.arrays import Complex, Matrix, Vector, max_abs
-from xlreduce.core.errors import AccuracyError, ModelError
-from xlreduce.core.implicit.model import ImplicitModel
-from xlreduce.core.implicit.shift_invert import POLYNOMIAL_TERMS, ProperAndPolynomial, ShiftInverted
-from xlreduce.core.models import StateSpace
-from xlreduce.core.numerics.decomposition import split
-from xlreduce.core.numerics.extended_precision import sum_of_products
-from xlreduce.core.tolerances import EPS, MAX_CONDITION, ROUNDOFF_SAFETY_FACTOR
+from ..analysis.frequency_response import evaluate
+from ..arrays import Complex, Matrix, Vector, max_abs
+from ..errors import AccuracyError, ModelError
+from ..models import StateSpace
+from ..numerics.decomposition import split
+from ..numerics.extended_precision import sum_of_products
+from ..tolerances import EPS, MAX_CONDITION, ROUNDOFF_SAFETY_FACTOR
+from .model import ImplicitModel
+from .shift_invert import POLYNOMIAL_TERMS, ProperAndPolynomial, ShiftInverted
 
 # Solving with E loses about log10(condition number) of the 16 digits. From here on a note says so.
 _E_CONDITION_FOR_NOTE = 1e6

@@ -14,9 +14,9 @@ from scipy.linalg import qr
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
-from xlreduce.core.arrays import Complex, Matrix, Vector, max_abs
-from xlreduce.core.errors import LimitError, ModelError
-from xlreduce.core.implicit.model import ImplicitModel, Sparse
+from ..arrays import Complex, Matrix, Vector, max_abs
+from ..errors import LimitError, ModelError
+from .model import ImplicitModel, Sparse
 
 MAX_FACTOR_BYTES = 6 * 1024**3
 # A complex entry of the factors takes 24 bytes, with its share of the indices and the workspace.

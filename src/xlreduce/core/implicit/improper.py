@@ -9,10 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from xlreduce.core.errors import ModelError
-from xlreduce.core.implicit.shift_invert import ProperAndPolynomial
-from xlreduce.core.interconnect import parallel, times_scalar
-from xlreduce.core.models import StateSpace
+from ..errors import ModelError
+from ..interconnect import parallel, times_scalar
+from ..models import StateSpace
+from .shift_invert import ProperAndPolynomial
 
 # Four poles, this many times beyond the band, leave an error of 2e-7 at its end.
 _DIFFERENTIATOR_POLES, _FAST_POLE_RATIO = 4, 50

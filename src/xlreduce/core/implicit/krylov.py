@@ -17,12 +17,12 @@ from typing import Any
 
 import numpy as np
 
-from xlreduce.core.arrays import Complex, Matrix, Vector, batches
-from xlreduce.core.errors import AccuracyError
-from xlreduce.core.implicit.factorization import Factorization
-from xlreduce.core.implicit.projection import Projection
-from xlreduce.core.implicit.shift_invert import ShiftInverted
-from xlreduce.core.numerics.frequency_grid import Band
+from ..arrays import Complex, Matrix, Vector, batches
+from ..errors import AccuracyError
+from ..numerics.frequency_grid import Band
+from .factorization import Factorization
+from .projection import Projection
+from .shift_invert import ShiftInverted
 
 # Errors are fractions of each channel's peak gain. The first is the aim; the second is accepted.
 TARGET_PROJECTION_ERROR, MAX_PROJECTION_ERROR = 1e-6, 1e-4

@@ -6,21 +6,17 @@ from dataclasses import replace
 
 import psutil
 
-from xlreduce.core.errors import ModelError
-from xlreduce.core.implicit.factorization import (
-    MAX_FACTOR_BYTES,
-    Factorization,
-    require_factors_to_fit,
-)
-from xlreduce.core.implicit.improper import ImproperError, fast_poles_note
-from xlreduce.core.implicit.krylov import MAX_KRYLOV_STATES, KrylovFit
-from xlreduce.core.implicit.model import Explicit, ImplicitModel
-from xlreduce.core.implicit.projection import Projection, is_symmetric, looks_passive
-from xlreduce.core.implicit.stable_form import StableForm
-from xlreduce.core.implicit.time_scales import fastest_rate, is_improper, slow_end
-from xlreduce.core.limits import Limit
-from xlreduce.core.numerics.bilinear import band_to_continuous, to_discrete
-from xlreduce.core.numerics.frequency_grid import Band
+from ..errors import ModelError
+from ..limits import Limit
+from ..numerics.bilinear import band_to_continuous, to_discrete
+from ..numerics.frequency_grid import Band
+from .factorization import MAX_FACTOR_BYTES, Factorization, require_factors_to_fit
+from .improper import ImproperError, fast_poles_note
+from .krylov import MAX_KRYLOV_STATES, KrylovFit
+from .model import Explicit, ImplicitModel
+from .projection import Projection, is_symmetric, looks_passive
+from .stable_form import StableForm
+from .time_scales import fastest_rate, is_improper, slow_end
 
 # Each adds ten or more states to the projection. Of the inputs and the outputs, the fewer count.
 _PROJECTED_INPUTS = Limit(50, "{} inputs or outputs")

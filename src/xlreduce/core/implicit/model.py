@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from xlreduce.core.arrays import Matrix
-from xlreduce.core.models import StateSpace
+from ..arrays import Matrix
+from ..models import StateSpace
 
 # A SciPy sparse array. An argument of this type may also be a dense one.
 Sparse = Any

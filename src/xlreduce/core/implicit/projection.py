@@ -9,11 +9,11 @@ never gives a singular small model.
 import numpy as np
 from scipy import sparse
 
-from xlreduce.core.arrays import Complex, Matrix, max_abs
-from xlreduce.core.implicit.factorization import Factorization, new_directions
-from xlreduce.core.implicit.model import ImplicitModel, Sparse
-from xlreduce.core.implicit.shift_invert import ShiftInverted
-from xlreduce.core.tolerances import EPS
+from ..arrays import Complex, Matrix, max_abs
+from ..tolerances import EPS
+from .factorization import Factorization, new_directions
+from .model import ImplicitModel, Sparse
+from .shift_invert import ShiftInverted
 
 # A matrix that was printed to eight digits is symmetric and definite to within this.
 _PASSIVE_RTOL = 1e-7

@@ -10,12 +10,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from xlreduce.core.analysis.frequency_response import evaluate
-from xlreduce.core.arrays import Complex, Matrix
-from xlreduce.core.models import StateSpace
-from xlreduce.core.numerics.decomposition import separate
-from xlreduce.core.numerics.triangular import eigenvalues, real_schur
-from xlreduce.core.tolerances import EPS
+from ..analysis.frequency_response import evaluate
+from ..arrays import Complex, Matrix
+from ..models import StateSpace
+from ..numerics.decomposition import separate
+from ..numerics.triangular import eigenvalues, real_schur
+from ..tolerances import EPS
 
 # A model of index 3 has a polynomial part of degree 2.
 POLYNOMIAL_TERMS = 3

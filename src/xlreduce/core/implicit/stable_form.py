@@ -14,30 +14,24 @@ from itertools import chain
 
 import numpy as np
 
-from xlreduce.core.analysis.channels import Scales
-from xlreduce.core.analysis.frequency_response import evaluate
-from xlreduce.core.arrays import Complex, max_abs
-from xlreduce.core.engines import gramian_factors
-from xlreduce.core.engines.scipy_fallback import balance
-from xlreduce.core.errors import AccuracyError, ModelError
-from xlreduce.core.implicit.factorization import Factorization
-from xlreduce.core.implicit.improper import with_fast_poles
-from xlreduce.core.implicit.krylov import (
-    MAX_PROJECTION_ERROR,
-    TARGET_PROJECTION_ERROR,
-    Gauge,
-    grid_for,
-    peak_gains,
-)
-from xlreduce.core.implicit.model import ImplicitModel
-from xlreduce.core.implicit.shift_invert import ShiftInverted
-from xlreduce.core.interconnect import parallel
-from xlreduce.core.models import StateSpace
-from xlreduce.core.numerics.decomposition import is_stable, separate, split
-from xlreduce.core.numerics.frequency_grid import Band
-from xlreduce.core.numerics.stability import snap_to_boundary
-from xlreduce.core.numerics.triangular import eigenvalues, real_schur, shifted_solve
-from xlreduce.core.tolerances import EPS
+from ..analysis.channels import Scales
+from ..analysis.frequency_response import evaluate
+from ..arrays import Complex, max_abs
+from ..engines import gramian_factors
+from ..engines.scipy_fallback import balance
+from ..errors import AccuracyError, ModelError
+from ..interconnect import parallel
+from ..models import StateSpace
+from ..numerics.decomposition import is_stable, separate, split
+from ..numerics.frequency_grid import Band
+from ..numerics.stability import snap_to_boundary
+from ..numerics.triangular import eigenvalues, real_schur, shifted_solve
+from ..tolerances import EPS
+from .factorization import Factorization
+from .improper import with_fast_poles
+from .krylov import MAX_PROJECTION_ERROR, TARGET_PROJECTION_ERROR, Gauge, grid_for, peak_gains
+from .model import ImplicitModel
+from .shift_invert import ShiftInverted
 
 MAX_PROJECTED_STATES = 500
 # Poles beyond these multiples of the band's end are taken for infinite, in turn.

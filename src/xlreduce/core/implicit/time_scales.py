@@ -5,11 +5,11 @@ from itertools import islice, pairwise
 
 import numpy as np
 
-from xlreduce.core.arrays import Matrix
-from xlreduce.core.errors import ModelError
-from xlreduce.core.implicit.factorization import Factorization, row_sums
-from xlreduce.core.implicit.model import ImplicitModel, Sparse
-from xlreduce.core.implicit.projection import Projection, is_symmetric
+from ..arrays import Matrix
+from ..errors import ModelError
+from .factorization import Factorization, row_sums
+from .model import ImplicitModel, Sparse
+from .projection import Projection, is_symmetric
 
 # The search for the slowest pole starts at this fraction of the fastest, for a model of the first
 # order and of the second. The digits are irregular, so that it does not start on a pole.

@@ -21,24 +21,24 @@ from typing import Literal
 
 import numpy as np
 
-from xlreduce.core.analysis.distances import nu_gap, relative_error
-from xlreduce.core.balred import BALRED_METHODS
-from xlreduce.core.cache import cached
-from xlreduce.core.errors import LostStabilityError, ModelError, UnboundedError
-from xlreduce.core.interconnect import with_sample_time_of
-from xlreduce.core.limits import RESIDUES
-from xlreduce.core.methods.controller import controller_reduction, loop_error
-from xlreduce.core.methods.coprime import coprime_reduction
-from xlreduce.core.methods.hankel import hankel_approximation
-from xlreduce.core.methods.modal import modal_truncation
-from xlreduce.core.methods.optimal import optimal_reduction
-from xlreduce.core.methods.options import KEEPS, Keep, Options
-from xlreduce.core.methods.stochastic import stochastic_truncation
-from xlreduce.core.methods.weighted import checked_band, weighted_reducer, weighting_for
-from xlreduce.core.models import Model, StateSpace, residue_count
-from xlreduce.core.numerics.frequency_grid import EVERY_FREQUENCY
-from xlreduce.core.reducer import minimal_order, reducer_for
-from xlreduce.core.verifier.reduction import BalredMethod
+from ..analysis.distances import nu_gap, relative_error
+from ..balred import BALRED_METHODS
+from ..cache import cached
+from ..errors import LostStabilityError, ModelError, UnboundedError
+from ..interconnect import with_sample_time_of
+from ..limits import RESIDUES
+from ..models import Model, StateSpace, residue_count
+from ..numerics.frequency_grid import EVERY_FREQUENCY
+from ..reducer import minimal_order, reducer_for
+from ..verifier.reduction import BalredMethod
+from .controller import controller_reduction, loop_error
+from .coprime import coprime_reduction
+from .hankel import hankel_approximation
+from .modal import modal_truncation
+from .optimal import optimal_reduction
+from .options import KEEPS, Keep, Options
+from .stochastic import stochastic_truncation
+from .weighted import checked_band, weighted_reducer, weighting_for
 
 Method = Literal["optimal", "hankel", "relative", "coprime", "modal", "loop", "truncate", "matchdc"]
 

@@ -14,27 +14,27 @@ from functools import partial
 
 import numpy as np
 
-from xlreduce.core.analysis.frequency_response import evaluate
-from xlreduce.core.analysis.norms import peak_error, peak_gain
-from xlreduce.core.arrays import Complex
-from xlreduce.core.cache import cached
-from xlreduce.core.engines import controllability_factor
-from xlreduce.core.engines.scipy_fallback import Balanced, balance, residualize, truncate
-from xlreduce.core.errors import ModelError
-from xlreduce.core.interconnect import parallel, state_space_loop
-from xlreduce.core.limits import Limit
-from xlreduce.core.methods.coprime import coprime_reduction
-from xlreduce.core.methods.hinf.constraints import Constraints
-from xlreduce.core.methods.hinf.minimax import effort_for, initial_guess, minimize_peak, run_stages
-from xlreduce.core.methods.hinf.problem import Candidate, ErrorResponse, Problem, padded
-from xlreduce.core.methods.options import Options, order_failed
-from xlreduce.core.models import StateSpace, distance_to_boundary
-from xlreduce.core.numerics.bilinear import band_to_continuous, to_continuous, to_discrete
-from xlreduce.core.numerics.decomposition import is_stable, split
-from xlreduce.core.numerics.frequency_grid import EVERY_FREQUENCY, Band
-from xlreduce.core.numerics.schur import schur_form
-from xlreduce.core.reducer import reducer_for
-from xlreduce.core.signs import with_canonical_signs
+from ..analysis.frequency_response import evaluate
+from ..analysis.norms import peak_error, peak_gain
+from ..arrays import Complex
+from ..cache import cached
+from ..engines import controllability_factor
+from ..engines.scipy_fallback import Balanced, balance, residualize, truncate
+from ..errors import ModelError
+from ..interconnect import parallel, state_space_loop
+from ..limits import Limit
+from ..models import StateSpace, distance_to_boundary
+from ..numerics.bilinear import band_to_continuous, to_continuous, to_discrete
+from ..numerics.decomposition import is_stable, split
+from ..numerics.frequency_grid import EVERY_FREQUENCY, Band
+from ..numerics.schur import schur_form
+from ..reducer import reducer_for
+from ..signs import with_canonical_signs
+from .coprime import coprime_reduction
+from .hinf.constraints import Constraints
+from .hinf.minimax import effort_for, initial_guess, minimize_peak, run_stages
+from .hinf.problem import Candidate, ErrorResponse, Problem, padded
+from .options import Options, order_failed
 
 _LOOP_STATES = Limit(400, "{} states")
 # A guess of too low an order is padded with modes of this gain, relative to its error. That is

@@ -9,14 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from xlreduce.core.analysis.coprime_factors import normalized_coprime_factors
-from xlreduce.core.analysis.distances import nu_gap
-from xlreduce.core.methods.options import Options, order_failed
-from xlreduce.core.models import StateSpace
-from xlreduce.core.numerics.riccati import RICCATI_STATES
-from xlreduce.core.reducer import reducer_for
-from xlreduce.core.signs import with_canonical_signs
-from xlreduce.core.tolerances import MAX_CONDITION
+from ..analysis.coprime_factors import normalized_coprime_factors
+from ..analysis.distances import nu_gap
+from ..models import StateSpace
+from ..numerics.riccati import RICCATI_STATES
+from ..reducer import reducer_for
+from ..signs import with_canonical_signs
+from ..tolerances import MAX_CONDITION
+from .options import Options, order_failed
 
 # The ν-gap is measured to about this, so it may exceed its bound by as much.
 _GAP_TOLERANCE = 1e-6

@@ -21,22 +21,22 @@ import numpy as np
 from scipy.ndimage import minimum_filter
 from scipy.optimize import minimize
 
-from xlreduce.core.analysis import roots
-from xlreduce.core.analysis.dc_gain import dc_gain
-from xlreduce.core.analysis.frequency_response import evaluate, evaluate_with_error
-from xlreduce.core.analysis.peak_search import refine_peaks
-from xlreduce.core.arrays import Complex, Matrix, Vector, rounded
-from xlreduce.core.cache import cached
-from xlreduce.core.cancellation import stop_if_cancelled
-from xlreduce.core.errors import AccuracyError, ModelError
-from xlreduce.core.limits import check_frequencies
-from xlreduce.core.models import Model, StateSpace, TransferFunction
-from xlreduce.core.numerics import pade
-from xlreduce.core.numerics.decomposition import split
-from xlreduce.core.numerics.frequency_grid import PHASE_STEP, resolving_grid
-from xlreduce.core.numerics.partial_fractions import partial_fractions
-from xlreduce.core.numerics.schur import schur_form
-from xlreduce.core.tolerances import MAX_TYPED_DIGITS, RESOLVED_RESPONSE_RTOL
+from ..analysis import roots
+from ..analysis.dc_gain import dc_gain
+from ..analysis.frequency_response import evaluate, evaluate_with_error
+from ..analysis.peak_search import refine_peaks
+from ..arrays import Complex, Matrix, Vector, rounded
+from ..cache import cached
+from ..cancellation import stop_if_cancelled
+from ..errors import AccuracyError, ModelError
+from ..limits import check_frequencies
+from ..models import Model, StateSpace, TransferFunction
+from ..numerics import pade
+from ..numerics.decomposition import split
+from ..numerics.frequency_grid import PHASE_STEP, resolving_grid
+from ..numerics.partial_fractions import partial_fractions
+from ..numerics.schur import schur_form
+from ..tolerances import MAX_TYPED_DIGITS, RESOLVED_RESPONSE_RTOL
 
 # An error below this fraction of the DC gain is round-off, and no fit is preferred for it.
 _NEGLIGIBLE_FIT_RTOL = 1e-8

@@ -8,21 +8,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from xlreduce.core.arrays import Vector
-from xlreduce.core.cache import cached
-from xlreduce.core.engines.scipy_fallback import Balanced
-from xlreduce.core.interconnect import difference
-from xlreduce.core.limits import Limit
-from xlreduce.core.methods.hinf.minimax import effort_for, initial_guess, minimize_peak
-from xlreduce.core.methods.hinf.problem import approximation_problem
-from xlreduce.core.methods.options import Options, order_failed
-from xlreduce.core.models import StateSpace
-from xlreduce.core.numerics.bilinear import to_continuous, to_discrete
-from xlreduce.core.numerics.decomposition import separate
-from xlreduce.core.numerics.frequency_grid import EVERY_FREQUENCY
-from xlreduce.core.numerics.triangular import eigenvalues, real_schur
-from xlreduce.core.reducer import Reducer, reducer_for
-from xlreduce.core.verifier.reduction import has_peak_error_within, is_clear_of_boundary
+from ..arrays import Vector
+from ..cache import cached
+from ..engines.scipy_fallback import Balanced
+from ..interconnect import difference
+from ..limits import Limit
+from ..models import StateSpace
+from ..numerics.bilinear import to_continuous, to_discrete
+from ..numerics.decomposition import separate
+from ..numerics.frequency_grid import EVERY_FREQUENCY
+from ..numerics.triangular import eigenvalues, real_schur
+from ..reducer import Reducer, reducer_for
+from ..verifier.reduction import has_peak_error_within, is_clear_of_boundary
+from .hinf.minimax import effort_for, initial_guess, minimize_peak
+from .hinf.problem import approximation_problem
+from .options import Options, order_failed
 
 # States are truncated beforehand as long as that changes the model by this fraction of σ(r+1).
 _INSIGNIFICANT_STATE_RTOL = 1e-7

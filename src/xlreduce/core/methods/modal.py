@@ -12,19 +12,19 @@ import numpy as np
 from scipy.linalg import eig
 from scipy.sparse.csgraph import connected_components
 
-from xlreduce.core.analysis.frequency_response import evaluate
-from xlreduce.core.arrays import Mask, max_abs
-from xlreduce.core.cache import cached
-from xlreduce.core.errors import ModelError
-from xlreduce.core.interconnect import parallel
-from xlreduce.core.methods.options import Options, order_failed
-from xlreduce.core.models import StateSpace, distance_to_boundary
-from xlreduce.core.numerics.decomposition import separate
-from xlreduce.core.numerics.frequency_grid import nyquist
-from xlreduce.core.numerics.triangular import eigenvalues
-from xlreduce.core.reducer import reducer_for
-from xlreduce.core.tolerances import EPS
-from xlreduce.core.verifier.reduction import is_clear_of_boundary
+from ..analysis.frequency_response import evaluate
+from ..arrays import Mask, max_abs
+from ..cache import cached
+from ..errors import ModelError
+from ..interconnect import parallel
+from ..models import StateSpace, distance_to_boundary
+from ..numerics.decomposition import separate
+from ..numerics.frequency_grid import nyquist
+from ..numerics.triangular import eigenvalues
+from ..reducer import reducer_for
+from ..tolerances import EPS
+from ..verifier.reduction import is_clear_of_boundary
+from .options import Options, order_failed
 
 # Poles are one repeated pole if a relative perturbation of A of this size could make them meet, and
 # they are closer than the second fraction of their distance to the stability boundary.

@@ -11,21 +11,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from xlreduce.core.analysis.frequency_response import evaluate, largest_gain
-from xlreduce.core.balred import BALRED_METHODS
-from xlreduce.core.errors import AccuracyError, LimitError
-from xlreduce.core.limits import Limit
-from xlreduce.core.methods.hankel import hankel_part, significant_states
-from xlreduce.core.methods.hinf.minimax import effort_for, initial_guess, minimize_peak
-from xlreduce.core.methods.hinf.problem import approximation_problem, padded
-from xlreduce.core.methods.options import Options, order_failed
-from xlreduce.core.methods.weighted import weighted_reducer, weighting_for
-from xlreduce.core.models import StateSpace
-from xlreduce.core.numerics.bilinear import band_to_continuous, to_continuous, to_discrete
-from xlreduce.core.numerics.frequency_grid import EVERY_FREQUENCY, on_axis, resolving_grid
-from xlreduce.core.numerics.triangular import eigenvalues
-from xlreduce.core.reducer import Reducer, reducer_for
-from xlreduce.core.verifier.reduction import is_clear_of_boundary
+from ..analysis.frequency_response import evaluate, largest_gain
+from ..balred import BALRED_METHODS
+from ..errors import AccuracyError, LimitError
+from ..limits import Limit
+from ..models import StateSpace
+from ..numerics.bilinear import band_to_continuous, to_continuous, to_discrete
+from ..numerics.frequency_grid import EVERY_FREQUENCY, on_axis, resolving_grid
+from ..numerics.triangular import eigenvalues
+from ..reducer import Reducer, reducer_for
+from ..verifier.reduction import is_clear_of_boundary
+from .hankel import hankel_part, significant_states
+from .hinf.minimax import effort_for, initial_guess, minimize_peak
+from .hinf.problem import approximation_problem, padded
+from .options import Options, order_failed
+from .weighted import weighted_reducer, weighting_for
 
 # The optimizer sees only this many of the balanced states. Its result is measured against all.
 _MAX_TARGET_ORDER = 300

@@ -5,15 +5,15 @@ from typing import Literal
 
 import numpy as np
 
-from xlreduce.core.analysis.dc_gain import dc_gain
-from xlreduce.core.analysis.norms import peak_error, peak_gain
-from xlreduce.core.arrays import max_abs
-from xlreduce.core.errors import LostStabilityError
-from xlreduce.core.interconnect import difference
-from xlreduce.core.methods.hinf.constraints import Constraints
-from xlreduce.core.models import StateSpace
-from xlreduce.core.numerics.frequency_grid import EVERY_FREQUENCY, Band
-from xlreduce.core.verifier.reduction import BalredMethod
+from ..analysis.dc_gain import dc_gain
+from ..analysis.norms import peak_error, peak_gain
+from ..arrays import max_abs
+from ..errors import LostStabilityError
+from ..interconnect import difference
+from ..models import StateSpace
+from ..numerics.frequency_grid import EVERY_FREQUENCY, Band
+from ..verifier.reduction import BalredMethod
+from .hinf.constraints import Constraints
 
 Keep = Literal["dc", "rolloff", "both"]
 KEEPS: tuple[Keep, ...] = ("dc", "rolloff", "both")

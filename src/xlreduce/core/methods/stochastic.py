@@ -15,21 +15,21 @@ from itertools import chain
 
 import numpy as np
 
-from xlreduce.core.analysis.frequency_response import evaluate, largest_gain
-from xlreduce.core.analysis.roots import zeros
-from xlreduce.core.arrays import Complex, Matrix, batches, max_abs
-from xlreduce.core.cache import cached
-from xlreduce.core.engines import controllability_factor
-from xlreduce.core.errors import AccuracyError, LostStabilityError
-from xlreduce.core.interconnect import parallel, series
-from xlreduce.core.methods.options import Options, order_failed
-from xlreduce.core.models import StateSpace
-from xlreduce.core.numerics.bilinear import to_continuous
-from xlreduce.core.numerics.decomposition import is_stable
-from xlreduce.core.numerics.frequency_grid import on_axis, resolving_grid
-from xlreduce.core.numerics.riccati import RICCATI_STATES, riccati
-from xlreduce.core.numerics.schur import schur_form
-from xlreduce.core.reducer import Reducer, reducer_for
+from ..analysis.frequency_response import evaluate, largest_gain
+from ..analysis.roots import zeros
+from ..arrays import Complex, Matrix, batches, max_abs
+from ..cache import cached
+from ..engines import controllability_factor
+from ..errors import AccuracyError, LostStabilityError
+from ..interconnect import parallel, series
+from ..models import StateSpace
+from ..numerics.bilinear import to_continuous
+from ..numerics.decomposition import is_stable
+from ..numerics.frequency_grid import on_axis, resolving_grid
+from ..numerics.riccati import RICCATI_STATES, riccati
+from ..numerics.schur import schur_form
+from ..reducer import Reducer, reducer_for
+from .options import Options, order_failed
 
 _ONE_DECIBEL = 10 ** (1 / 20) - 1
 # The values of ε, relative to the largest Hankel singular value. The Riccati equation contains ε²,

@@ -12,14 +12,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import qr
 
-from xlreduce.core.analysis.frequency_response import evaluate, largest_gain
-from xlreduce.core.analysis.norms import peak_error, peak_gain
-from xlreduce.core.arrays import Complex, Matrix
-from xlreduce.core.balred import balanced_reduction
-from xlreduce.core.cache import cached
-from xlreduce.core.engines import controllability_factor
-from xlreduce.core.errors import ModelError, naming_argument
-from xlreduce.core.interconnect import (
+from ..analysis.frequency_response import evaluate, largest_gain
+from ..analysis.norms import peak_error, peak_gain
+from ..arrays import Complex, Matrix
+from ..balred import balanced_reduction
+from ..cache import cached
+from ..engines import controllability_factor
+from ..errors import ModelError, naming_argument
+from ..interconnect import (
     difference,
     excess_zeros,
     inverse,
@@ -28,21 +28,15 @@ from xlreduce.core.interconnect import (
     series,
     with_sample_time_of,
 )
-from xlreduce.core.limits import STATES, check_frequencies
-from xlreduce.core.models import Model, StateSpace, TransferFunction
-from xlreduce.core.numerics.decomposition import is_stable
-from xlreduce.core.numerics.frequency_grid import (
-    EVERY_FREQUENCY,
-    Band,
-    nyquist,
-    on_axis,
-    resolving_grid,
-)
-from xlreduce.core.numerics.schur import schur_form
-from xlreduce.core.numerics.triangular import shifted_solve
-from xlreduce.core.reducer import Reducer, minimal_order, reducer_for
-from xlreduce.core.tolerances import MAX_CONDITION
-from xlreduce.core.verifier.reduction import BalredMethod
+from ..limits import STATES, check_frequencies
+from ..models import Model, StateSpace, TransferFunction
+from ..numerics.decomposition import is_stable
+from ..numerics.frequency_grid import EVERY_FREQUENCY, Band, nyquist, on_axis, resolving_grid
+from ..numerics.schur import schur_form
+from ..numerics.triangular import shifted_solve
+from ..reducer import Reducer, minimal_order, reducer_for
+from ..tolerances import MAX_CONDITION
+from ..verifier.reduction import BalredMethod
 
 # Panels four times as wide as a resolving grid's steps, with ten Gauss points each, integrate a
 # rational function to about 1e-12.

@@ -11,10 +11,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from xlreduce.core.analysis.dc_gain import dc_gain
-from xlreduce.core.minreal.state_space import minimal_state_space
-from xlreduce.core.minreal.transfer_function import KeptGain, minimal_transfer_function
-from xlreduce.core.models import Model, TransferFunction
+from ..analysis.dc_gain import dc_gain
+from ..models import Model, TransferFunction
+from .state_space import minimal_state_space
+from .transfer_function import KeptGain, minimal_transfer_function
 
 KEPT_GAINS: tuple[KeptGain, ...] = ("rolloff", "dc")
 

@@ -9,20 +9,20 @@ from itertools import takewhile
 
 import numpy as np
 
-from xlreduce.core.arrays import max_abs
-from xlreduce.core.engines import MAX_STAIRCASE_ORDER, control_minreal, gramian_factors
-from xlreduce.core.engines.scipy_fallback import balance
-from xlreduce.core.interconnect import parallel
-from xlreduce.core.models import StateSpace, dc_point
-from xlreduce.core.numerics.decomposition import clusters, split
-from xlreduce.core.numerics.scaling import connected_states, roughly_scaled, shortest_path
-from xlreduce.core.numerics.schur import schur_form
-from xlreduce.core.numerics.stability import snap_to_boundary
-from xlreduce.core.numerics.staircase import ReferenceSizes, staircase_reduction
-from xlreduce.core.numerics.triangular import eigenvalues
-from xlreduce.core.signs import with_canonical_signs
-from xlreduce.core.tolerances import EPS
-from xlreduce.core.verifier.minimal_realization import (
+from ..arrays import max_abs
+from ..engines import MAX_STAIRCASE_ORDER, control_minreal, gramian_factors
+from ..engines.scipy_fallback import balance
+from ..interconnect import parallel
+from ..models import StateSpace, dc_point
+from ..numerics.decomposition import clusters, split
+from ..numerics.scaling import connected_states, roughly_scaled, shortest_path
+from ..numerics.schur import schur_form
+from ..numerics.stability import snap_to_boundary
+from ..numerics.staircase import ReferenceSizes, staircase_reduction
+from ..numerics.triangular import eigenvalues
+from ..signs import with_canonical_signs
+from ..tolerances import EPS
+from ..verifier.minimal_realization import (
     NearPoles,
     can_be_probed,
     is_clearly_minimal,

@@ -11,19 +11,19 @@ from typing import Literal
 import numpy as np
 from scipy.linalg import convolution_matrix
 
-from xlreduce.core.arrays import Complex, Vector, max_abs
-from xlreduce.core.delta_form import delta_coefficients, has_ambiguous_integrators
-from xlreduce.core.engines import control_minreal_tf
-from xlreduce.core.models import TransferFunction, dc_point
-from xlreduce.core.numerics.gcd import divide_by_exact_gcd, divide_by_shared_roots, match_roots
-from xlreduce.core.numerics.polynomials import (
+from ..arrays import Complex, Vector, max_abs
+from ..delta_form import delta_coefficients, has_ambiguous_integrators
+from ..engines import control_minreal_tf
+from ..models import TransferFunction, dc_point
+from ..numerics.gcd import divide_by_exact_gcd, divide_by_shared_roots, match_roots
+from ..numerics.polynomials import (
     divide_by_roots,
     newton_polygon,
     polynomial_roots,
     snap_to_decimals,
 )
-from xlreduce.core.tolerances import COMPUTED_RTOL, MAX_TYPED_DIGITS, MINIMAL_RESPONSE_RTOL
-from xlreduce.core.verifier.common_factors import (
+from ..tolerances import COMPUTED_RTOL, MAX_TYPED_DIGITS, MINIMAL_RESPONSE_RTOL
+from ..verifier.common_factors import (
     cancelling_radius,
     has_same_response,
     is_clearly_coprime,

@@ -12,8 +12,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from xlreduce.core.arrays import Complex, Mask, pseudorandom
-from xlreduce.core.tolerances import COMPUTED_RTOL
+from ..arrays import Complex, Mask, pseudorandom
+from ..tolerances import COMPUTED_RTOL
 
 # At a point, this gives f'/f and the relative uncertainty of f due to round-off in the data.
 LogDerivative = Callable[[complex], tuple[complex, float]]

@@ -9,10 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from xlreduce.core.arrays import Matrix
-from xlreduce.core.errors import ModelError
-from xlreduce.core.models import StateSpace
-from xlreduce.core.numerics.frequency_grid import Band, nyquist
+from ..arrays import Matrix
+from ..errors import ModelError
+from ..models import StateSpace
+from .frequency_grid import Band, nyquist
 
 
 def to_continuous(model: StateSpace) -> StateSpace:

@@ -14,23 +14,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import cdf2rdf, lapack
 
-from xlreduce.core.arrays import (
-    Complex,
-    Indices,
-    Mask,
-    Matrix,
-    Vector,
-    max_abs,
-    product,
-    pseudorandom,
-)
-from xlreduce.core.cache import cached
-from xlreduce.core.interconnect import parallel
-from xlreduce.core.models import Model, StateSpace, dc_point, distance_to_boundary
-from xlreduce.core.numerics.partial_fractions import direct_fractions
-from xlreduce.core.numerics.schur import schur_form
-from xlreduce.core.numerics.stability import MAX_ROUNDOFF_RATE, snap_to_boundary
-from xlreduce.core.numerics.triangular import decoupling, eigenvalues, split_index
+from ..arrays import Complex, Indices, Mask, Matrix, Vector, max_abs, product, pseudorandom
+from ..cache import cached
+from ..interconnect import parallel
+from ..models import Model, StateSpace, dc_point, distance_to_boundary
+from .partial_fractions import direct_fractions
+from .schur import schur_form
+from .stability import MAX_ROUNDOFF_RATE, snap_to_boundary
+from .triangular import decoupling, eigenvalues, split_index
 
 # Separating a part from the rest magnifies its round-off. This factor allows for that.
 _DECOUPLING_ROUNDOFF_GROWTH = 100.0

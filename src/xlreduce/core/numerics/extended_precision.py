@@ -6,7 +6,7 @@ from itertools import chain
 
 import numpy as np
 
-from xlreduce.core.arrays import Matrix, product
+from ..arrays import Matrix, product
 
 
 def sum_of_products(*pairs: tuple[Matrix, Matrix], plus: Sequence[Matrix] = ()) -> Matrix:

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from xlreduce.core.arrays import Complex, Vector
-from xlreduce.core.tolerances import CANCELLATION_RTOL, EPS
+from ..arrays import Complex, Vector
+from ..tolerances import CANCELLATION_RTOL, EPS
 
 Band = tuple[float, float]
 EVERY_FREQUENCY: Band = (0.0, math.inf)

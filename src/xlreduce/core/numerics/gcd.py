@@ -11,10 +11,10 @@ from itertools import combinations
 
 import numpy as np
 
-from xlreduce.core.arrays import Complex, Vector, rounded
-from xlreduce.core.models import distance_to_boundary
-from xlreduce.core.numerics.polynomials import divide_by_roots, multiplicity, polynomial_roots
-from xlreduce.core.tolerances import COMPUTED_RTOL, MAX_TYPED_DIGITS, REPEATED_ROOT_SCATTER
+from ..arrays import Complex, Vector, rounded
+from ..models import distance_to_boundary
+from ..tolerances import COMPUTED_RTOL, MAX_TYPED_DIGITS, REPEATED_ROOT_SCATTER
+from .polynomials import divide_by_roots, multiplicity, polynomial_roots
 
 # A Mersenne prime, large enough to recover fractions of 75 digits from their residues.
 _PRIME = 2**521 - 1

@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
-from xlreduce.core.errors import ModelError
-from xlreduce.core.models import StateSpace, TransferFunction
+from ..errors import ModelError
+from ..models import StateSpace, TransferFunction
 
 # Beyond this, floating point loses the roots of Q.
 MAX_PADE_ORDER = 20

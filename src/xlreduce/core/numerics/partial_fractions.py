@@ -9,13 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xlreduce.core.arrays import Complex, Matrix, batches, max_abs
-from xlreduce.core.cache import cached
-from xlreduce.core.limits import RESIDUES
-from xlreduce.core.models import StateSpace, distance_to_boundary, residue_count
-from xlreduce.core.numerics.schur import schur_form
-from xlreduce.core.numerics.stability import CLEARLY_STABLE_RTOL
-from xlreduce.core.tolerances import EPS
+from ..arrays import Complex, Matrix, batches, max_abs
+from ..cache import cached
+from ..limits import RESIDUES
+from ..models import StateSpace, distance_to_boundary, residue_count
+from ..tolerances import EPS
+from .schur import schur_form
+from .stability import CLEARLY_STABLE_RTOL
 
 # Up to this order, the eigenvectors of the model as given cost less than a verified Schur form.
 _MAX_DIRECT_ORDER = 60

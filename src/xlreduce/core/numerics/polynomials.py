@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 from scipy.linalg import convolution_matrix
 
-from xlreduce.core.arrays import Complex, Mask, Matrix, Vector, eigenvalues_of, rounded
-from xlreduce.core.errors import AccuracyError
-from xlreduce.core.numerics.aberth import refine_roots
-from xlreduce.core.tolerances import CANCELLATION_RTOL, COMPUTED_RTOL, EPS, MAX_TYPED_DIGITS
+from ..arrays import Complex, Mask, Matrix, Vector, eigenvalues_of, rounded
+from ..errors import AccuracyError
+from ..tolerances import CANCELLATION_RTOL, COMPUTED_RTOL, EPS, MAX_TYPED_DIGITS
+from .aberth import refine_roots
 
 # A root whose estimated relative error is larger than this is refined.
 _UNREFINED_ROOT_RTOL = 1e-11

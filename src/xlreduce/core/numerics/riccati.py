@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy.linalg import solve_continuous_are, solve_discrete_are
 
-from xlreduce.core.arrays import Matrix, max_abs
-from xlreduce.core.limits import Limit
+from ..arrays import Matrix, max_abs
+from ..limits import Limit
 
 # A Riccati equation of this size takes a few seconds.
 RICCATI_STATES = Limit(300, "{} states")

@@ -16,9 +16,9 @@ from scipy.linalg import lapack
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from xlreduce.core.arrays import Indices, Mask, Matrix, Vector
-from xlreduce.core.models import StateSpace
-from xlreduce.core.numerics.triangular import is_symmetric
+from ..arrays import Indices, Mask, Matrix, Vector
+from ..models import StateSpace
+from .triangular import is_symmetric
 
 # A symmetric block has a fast and accurate Schur form. Its factors are not powers of two, and add
 # round-off. That pays if the block has this many states, or its diagonal spans this ratio.

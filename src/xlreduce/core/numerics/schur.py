@@ -10,31 +10,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import lapack
 
-from xlreduce.core.arrays import Complex, Mask, Matrix, Vector, max_abs, product
-from xlreduce.core.cache import cached
-from xlreduce.core.errors import AccuracyError
-from xlreduce.core.models import StateSpace, dc_point
-from xlreduce.core.numerics.extended_precision import sum_of_products
-from xlreduce.core.numerics.frequency_grid import probe_points
-from xlreduce.core.numerics.scaling import (
-    Scaling,
-    choose_scaling,
-    equalizing_scale,
-    is_near_identity,
-)
-from xlreduce.core.numerics.stability import (
-    MAX_ROUNDOFF_RATE,
-    boundary_poles,
-    without_roundoff_entries,
-)
-from xlreduce.core.numerics.triangular import (
-    decoupling,
-    eigenvalues,
-    real_product,
-    real_schur,
-    shifted_solve,
-)
-from xlreduce.core.tolerances import EPS, SAME_RESPONSE_RTOL
+from ..arrays import Complex, Mask, Matrix, Vector, max_abs, product
+from ..cache import cached
+from ..errors import AccuracyError
+from ..models import StateSpace, dc_point
+from ..tolerances import EPS, SAME_RESPONSE_RTOL
+from .extended_precision import sum_of_products
+from .frequency_grid import probe_points
+from .scaling import Scaling, choose_scaling, equalizing_scale, is_near_identity
+from .stability import MAX_ROUNDOFF_RATE, boundary_poles, without_roundoff_entries
+from .triangular import decoupling, eigenvalues, real_product, real_schur, shifted_solve
 
 # A Schur form whose response is this close to the model's is as accurate as floating point allows.
 _ACCURATE_SCHUR_RTOL = 1e-12

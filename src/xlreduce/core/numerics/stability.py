@@ -15,25 +15,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import lapack
 
-from xlreduce.core.arrays import (
-    Complex,
-    Mask,
-    Matrix,
-    Vector,
-    frobenius,
-    max_abs,
-    product,
-    pseudorandom,
-)
-from xlreduce.core.models import StateSpace, dc_point, distance_to_boundary
-from xlreduce.core.numerics.triangular import (
-    complex_blocks,
-    eigenvalues,
-    real_product,
-    real_schur,
-    shifted_solve,
-)
-from xlreduce.core.tolerances import EPS, INPUT_RTOL, REPEATED_ROOT_SCATTER, SAME_RESPONSE_RTOL
+from ..arrays import Complex, Mask, Matrix, Vector, frobenius, max_abs, product, pseudorandom
+from ..models import StateSpace, dc_point, distance_to_boundary
+from ..tolerances import EPS, INPUT_RTOL, REPEATED_ROOT_SCATTER, SAME_RESPONSE_RTOL
+from .triangular import complex_blocks, eigenvalues, real_product, real_schur, shifted_solve
 
 # Round-off scatters a repeated pole around its true place, so one copy of a boundary pole is always
 # this near to the boundary, relative to A's largest entry. Poles further inside need no test.

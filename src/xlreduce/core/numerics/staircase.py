@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from xlreduce.core.arrays import Matrix, Vector, max_abs
-from xlreduce.core.models import StateSpace, dc_point
-from xlreduce.core.numerics.schur import schur_form
-from xlreduce.core.numerics.stability import without_roundoff_entries
-from xlreduce.core.tolerances import EPS
+from ..arrays import Matrix, Vector, max_abs
+from ..models import StateSpace, dc_point
+from ..tolerances import EPS
+from .schur import schur_form
+from .stability import without_roundoff_entries
 
 # Beyond the first step, no direction counts that is below this fraction of the whole model's A.
 _MIN_RANK_RTOL = 100 * EPS

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import bandwidth, eigh, eigh_tridiagonal, lapack
 
-from xlreduce.core.arrays import Complex, Matrix, product
-from xlreduce.core.errors import AccuracyError
-from xlreduce.core.tolerances import EPS
+from ..arrays import Complex, Matrix, product
+from ..errors import AccuracyError
+from ..tolerances import EPS
 
 # Up to these sizes, one call to LAPACK costs less than more recursion in Python. The first is a
 # number of rows, and the second is n² times the number of shifts.

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from xlreduce.core.analysis.frequency_response import evaluate_with_error
-from xlreduce.core.arrays import Complex, Vector, max_abs
-from xlreduce.core.models import TransferFunction, dc_point, distance_to_boundary
-from xlreduce.core.numerics.frequency_grid import PROBE_DIRECTION
-from xlreduce.core.numerics.polynomials import rough_roots
-from xlreduce.core.tolerances import COMPUTED_RTOL, EPS, INPUT_RTOL, SAME_RESPONSE_RTOL
+from ..analysis.frequency_response import evaluate_with_error
+from ..arrays import Complex, Vector, max_abs
+from ..models import TransferFunction, dc_point, distance_to_boundary
+from ..numerics.frequency_grid import PROBE_DIRECTION
+from ..numerics.polynomials import rough_roots
+from ..tolerances import COMPUTED_RTOL, EPS, INPUT_RTOL, SAME_RESPONSE_RTOL
 
 # python-control's default tolerance: roots cancel within this fraction of the zero's magnitude, or
 # within the second fraction, which is round-off, of that or of a slow model's fastest pole.

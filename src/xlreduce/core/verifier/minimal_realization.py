@@ -11,17 +11,17 @@ from decimal import Decimal
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from xlreduce.core.analysis.frequency_response import evaluate, evaluate_with_error
-from xlreduce.core.analysis.roots import comparison_points
-from xlreduce.core.arrays import Complex, Mask, Matrix, Vector, max_abs, pseudorandom, rounded
-from xlreduce.core.models import StateSpace, dc_point
-from xlreduce.core.numerics.decomposition import split
-from xlreduce.core.numerics.frequency_grid import PROBE_DIRECTION
-from xlreduce.core.numerics.schur import schur_form, states_and_adjoints
-from xlreduce.core.numerics.stability import without_roundoff_entries
-from xlreduce.core.numerics.staircase import ReferenceSizes
-from xlreduce.core.numerics.triangular import eigenvalues, shifted_solve
-from xlreduce.core.tolerances import COMPUTED_RTOL, EPS, MAX_TYPED_DIGITS, MINIMAL_RESPONSE_RTOL
+from ..analysis.frequency_response import evaluate, evaluate_with_error
+from ..analysis.roots import comparison_points
+from ..arrays import Complex, Mask, Matrix, Vector, max_abs, pseudorandom, rounded
+from ..models import StateSpace, dc_point
+from ..numerics.decomposition import split
+from ..numerics.frequency_grid import PROBE_DIRECTION
+from ..numerics.schur import schur_form, states_and_adjoints
+from ..numerics.stability import without_roundoff_entries
+from ..numerics.staircase import ReferenceSizes
+from ..numerics.triangular import eigenvalues, shifted_solve
+from ..tolerances import COMPUTED_RTOL, EPS, MAX_TYPED_DIGITS, MINIMAL_RESPONSE_RTOL
 
 # A mode is clearly driven and read if a change of this size in the model could not cut it off.
 _CLEARLY_MINIMAL_RTOL = 1e-10

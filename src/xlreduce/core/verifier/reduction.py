@@ -7,15 +7,15 @@ from typing import Literal
 import numpy as np
 from scipy.linalg import lapack
 
-from xlreduce.core.analysis.frequency_response import evaluate_by_lu
-from xlreduce.core.analysis.norms import error_near_poles, peak_error
-from xlreduce.core.arrays import Complex, Matrix, Vector, frobenius, max_abs, product
-from xlreduce.core.errors import AccuracyError, LimitError, ModelError, UnboundedError
-from xlreduce.core.models import StateSpace, dc_point, distance_to_boundary
-from xlreduce.core.numerics.bilinear import to_continuous
-from xlreduce.core.numerics.decomposition import split
-from xlreduce.core.numerics.scaling import roughly_scaled
-from xlreduce.core.tolerances import EPS, ERROR_BOUND_RTOL, INPUT_RTOL, NEGLIGIBLE_HSV_RTOL
+from ..analysis.frequency_response import evaluate_by_lu
+from ..analysis.norms import error_near_poles, peak_error
+from ..arrays import Complex, Matrix, Vector, frobenius, max_abs, product
+from ..errors import AccuracyError, LimitError, ModelError, UnboundedError
+from ..models import StateSpace, dc_point, distance_to_boundary
+from ..numerics.bilinear import to_continuous
+from ..numerics.decomposition import split
+from ..numerics.scaling import roughly_scaled
+from ..tolerances import EPS, ERROR_BOUND_RTOL, INPUT_RTOL, NEGLIGIBLE_HSV_RTOL
 
 BalredMethod = Literal["truncate", "matchdc"]
 Fault = Literal["order", "unstable", "unbalanced", "kept gain", "bound", "bound at a resonance"]

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from xlreduce.core.arrays import Complex, Matrix, Vector
-from xlreduce.core.methods.hinf.sections import Sections
+from ...arrays import Complex, Matrix, Vector
+from .sections import Sections
 
 # This ridge keeps the Gram matrix of nearly equal modes invertible.
 _GRAM_RIDGE = 1e-12

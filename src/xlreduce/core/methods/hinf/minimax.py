@@ -16,12 +16,12 @@ from numpy.typing import NDArray
 from scipy.linalg import qr, solve_triangular
 from scipy.optimize import minimize
 
-from xlreduce.core.arrays import Complex, Matrix, Vector, pseudorandom
-from xlreduce.core.cancellation import stop_if_cancelled
-from xlreduce.core.methods.hinf.constraints import ConstraintProjection
-from xlreduce.core.methods.hinf.problem import Candidate, Problem, sample_error
-from xlreduce.core.methods.hinf.sections import Sections
-from xlreduce.core.models import StateSpace
+from ...arrays import Complex, Matrix, Vector, pseudorandom
+from ...cancellation import stop_if_cancelled
+from ...models import StateSpace
+from .constraints import ConstraintProjection
+from .problem import Candidate, Problem, sample_error
+from .sections import Sections
 
 # A stage is a number of squarings, which gives p = 2 + 2^(squarings + 1), and the most evaluations.
 Stage = tuple[int, int]

@@ -11,16 +11,16 @@ from functools import cached_property
 
 import numpy as np
 
-from xlreduce.core.analysis.frequency_response import evaluate, largest_gain
-from xlreduce.core.arrays import Complex, Mask, Vector, max_abs
-from xlreduce.core.interconnect import parallel
-from xlreduce.core.methods.hinf.constraints import Constraints
-from xlreduce.core.methods.hinf.sections import Sections
-from xlreduce.core.models import StateSpace
-from xlreduce.core.numerics.decomposition import modal_form
-from xlreduce.core.numerics.frequency_grid import Band, resolving_grid
-from xlreduce.core.numerics.schur import schur_form
-from xlreduce.core.numerics.triangular import eigenvalues
+from ...analysis.frequency_response import evaluate, largest_gain
+from ...arrays import Complex, Mask, Vector, max_abs
+from ...interconnect import parallel
+from ...models import StateSpace
+from ...numerics.decomposition import modal_form
+from ...numerics.frequency_grid import Band, resolving_grid
+from ...numerics.schur import schur_form
+from ...numerics.triangular import eigenvalues
+from .constraints import Constraints
+from .sections import Sections
 
 # On a grid this coarse, a local maximum is at most 8 % above the points beside it.
 _SAMPLING_COARSENESS = 2.0

@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from xlreduce.core.arrays import Complex, Matrix, Vector, pseudorandom
-from xlreduce.core.models import StateSpace
-from xlreduce.core.numerics.decomposition import modal_form
-from xlreduce.core.numerics.triangular import eigenvalues
+from ...arrays import Complex, Matrix, Vector, pseudorandom
+from ...models import StateSpace
+from ...numerics.decomposition import modal_form
+from ...numerics.triangular import eigenvalues
 
 # A repeated pole has no modal form, so it is split by a relative perturbation of this size.
 _SPLITTING_PERTURBATION = 1e-7
