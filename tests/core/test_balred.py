@@ -205,3 +205,10 @@ def test_a_cut_through_a_resonance_is_within_its_bound_or_refused(damping, order
     else:
         bound = 2 * oracles.exact_hsv(A, B, B.T)[order:].sum()
         assert call("LTI.ERROR", G, reduced) <= bound * (1 + 1e-4)
+
+
+@pytest.mark.parametrize("k", [1e5, 1e7, 1e8])
+def test_two_tightly_coupled_lags_keep_their_dc_gain_to_within_the_bound(k):
+    model = ss([[-k - 1, k], [k, -k]], [[1], [0]], [[0, 1]])
+    A, B, C, D = matrices(call("BALRED", model, 1, "truncate"))
+    assert (D - C @ B / A).item() - 1 == pytest.approx(1 / (4 * k), rel=1e-4)

@@ -102,10 +102,17 @@ def test_worked_cases(num, den, tolerance, wanted):
     assert minreal(num, den, tolerance) == tf(*wanted)
 
 
+def test_a_repeated_factor_cancels_beside_three_discrete_integrators():
+    factor, den = np.poly([-0.62, 1.55, 1.55, 1.55]), [1, -1.42, -1.1159, 1.8677, 0.2923, -0.6241]
+    given = (np.convolve(p, factor).round(11) for p in ([1, -0.12], den))
+    assert call("MINREAL", tf(*given, 0.1)) == tf([1, -0.12], den, 0.1)
+
+
 @pytest.mark.parametrize(
     "model",
     [
         "(s-1.00001)/((s-1)(s+2))",
+        "(s-1.000000001)/((s-1)(s+2))",
         "(s-1.0000001)/((s-1)(s+2.1234567891234))",
         "(s^2+1.00001)/((s^2+1)(s+2))",
         "(s^2-s+9.00001)/((s^2-s+9)(s+2))",
@@ -230,3 +237,18 @@ def test_a_hidden_state_beside_a_pole_that_matters(seed):
     A = np.triu(rng.standard_normal((4, 4)), 1) + np.diag([-0.45, -0.45076, -0.434, -0.6])
     model = Sample(A, np.array([[1.0], [1], [1], [0]]), np.array([[0.0, 1, 1, 1]]), 0, 0, None)
     assert order_of(call("MINREAL", model.changed(well_conditioned(rng, 4)).text)) == 2
+
+
+@pytest.mark.parametrize("common", [[-1 + 2j, -1 - 2j], [-1, -1, -1], [2, 2]])
+def test_a_sampled_double_integrator_loses_its_common_factor(common):
+    def sampled(*roots):
+        return np.poly(np.exp(0.1 * np.array(roots))).real
+
+    result = parsed(call("MINREAL", tf(sampled(-3, *common), sampled(0, 0, -8, *common), 0.1)))
+    assert result["num"] == pytest.approx(sampled(-3), rel=1e-10)
+    assert result["den"] == pytest.approx(sampled(0, 0, -8), rel=1e-10)
+
+
+def test_an_output_whose_terms_all_cancel_leaves_no_state_behind():
+    A, B = [[-1, 0, 2], [0, -1, 0], [0, 0, -1]], [[2, -1], [1, 0], [-1, 0]]
+    assert order_of(call("MINREAL", ss(A, B, [[0, -1, -1], [-2, -2, 0]]))) == 2

@@ -101,3 +101,16 @@ def test_a_slow_pole_in_a_chain_of_integrators_leaves_the_response_alone(order, 
     for s in POINTS:
         wanted = 9.81 / (s**3 * (s + drag) * (s + 30) ** (order - 4))
         assert_allclose(oracles.response(call("BALANCMR", model, order), s), wanted, rtol=1e-9)
+
+
+@pytest.mark.parametrize("order", [2, 3])
+def test_the_error_beside_a_discrete_pole_that_hardly_decays_is_measured(order):
+    model = ss(np.diag([1 - 1e-9, 0.9, 0.7, 0.5]), np.ones((4, 1)), np.ones((1, 4)), dt=0.05)
+    reduced = call("BALANCMR", model, order)
+
+    def dc_gain(G):
+        A, B, C, D = matrices(G)
+        return (C @ np.linalg.solve(np.eye(len(A)) - A, B) + D).item()
+
+    at_dc = abs(dc_gain(model) - dc_gain(reduced))
+    assert at_dc * 0.999 <= call("LTI.ERROR", model, reduced) <= at_dc + 2

@@ -119,6 +119,7 @@ class TestReduction:
             (added(mode(1, 0.5, 1), mode(9, 2, 0.1)), 1),  # between equal values
             (lags([-1, -2, -2], [1, 1, 1]), 3),  # above the minimal order
             (lags([-1, -1e8], [1, 1e7]), 1),  # stiff
+            (lags([-1, -1e5], [1, 0.1]), 1),  # with a bound that round-off could exceed
             (lags([-1, 2], [1, 1]), 1),  # unstable
         ],
     )

@@ -27,7 +27,7 @@ from ..numerics.frequency_grid import (
     resolving_grid,
 )
 from ..numerics.partial_fractions import direct_fractions, partial_fractions
-from ..numerics.schur import schur_form
+from ..numerics.schur import corrected_response, schur_form
 from .frequency_response import evaluate, largest_gain
 
 # Each round divides the steps by 20 and the error by 400, so two rounds leave less than 1e-6.
@@ -38,6 +38,8 @@ _PEAK_ROUNDS = 2
 _FLAT_PEAK_RTOL = 1e-7
 # A peak is accepted from partial fractions if it is this many times their error bound.
 _MIN_PEAK_OVER_ROUNDOFF = 1e4
+# Correcting the round-off of the Schur form costs five times as much, and is done up to this order.
+_MAX_CORRECTED_ORDER = 100
 
 # The response at some points, and the gains to be maximized in it, with a column for each.
 Response = Callable[[Complex], Complex]
@@ -78,8 +80,7 @@ def find_peaks(
         return highest, np.where(at_end >= peaks, end, peak_frequencies)
 
     def by_matrices(points: Complex) -> Complex:
-        forms = (G if direct_fractions(G) else schur_form(G).triangular for G in models)
-        return reduce(sub, (evaluate(G, points) for G in forms))
+        return reduce(sub, (_accurate_response(G, points) for G in models))
 
     if len(found := [each for each in map(partial_fractions, models) if each]) == len(models):
         fractions = reduce(sub, found)
@@ -93,6 +94,15 @@ def find_peaks(
         if (_MIN_PEAK_OVER_ROUNDOFF * errors <= peaks / 10).all():
             return peaks, peak_frequencies
     return search(by_matrices)
+
+
+def _accurate_response(model: StateSpace, points: Complex) -> Complex:
+    if not model.order or direct_fractions(model):
+        return evaluate(model, points)
+    form = schur_form(model)
+    if model.order > _MAX_CORRECTED_ORDER:
+        return evaluate(form.triangular, points)
+    return corrected_response(form, form.scaled, points).value
 
 
 @cached

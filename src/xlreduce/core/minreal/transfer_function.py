@@ -120,21 +120,24 @@ def _near_roots(
 
 def _tidied(result: TransferFunction, given: TransferFunction) -> TransferFunction:
     """The result with a monic denominator, short decimals, and its roots at z = 1 exact."""
-    num, den = result.num / result.den[0], result.den / result.den[0]
+    monic = (p / result.den[0] for p in (result.num, result.den))
+    num, den = (snap_to_decimals(p, _SAME_COEFFICIENT_RTOL) for p in monic)
     if given.dt:
-        num, den = _with_roots_at_one(num, given.num), _with_roots_at_one(den, given.den)
-    num, den = (snap_to_decimals(p, _SAME_COEFFICIENT_RTOL) for p in (num, den))
+        count = _roots_at_one(given.den) - _roots_at_one(given.num)
+        num, den = _with_roots_at_one(num, -count), _with_roots_at_one(den, count)
     return TransferFunction(num, den, given.dt)
 
 
-def _with_roots_at_one(p: Vector, given: Vector) -> Vector:
-    """p, with the integrators or differences that are left of `given` exactly at z = 1 again."""
-    if has_ambiguous_integrators(given):
-        return p
-    count = len(given) - len(np.trim_zeros(delta_coefficients(given), "b"))
-    for k in range(min(count, len(p) - 1), 0, -1):
+def _roots_at_one(p: Vector) -> int:
+    shifted = p[:1] if has_ambiguous_integrators(p) else delta_coefficients(p)
+    return len(shifted) - len(np.trim_zeros(shifted, "b"))
+
+
+def _with_roots_at_one(p: Vector, most: int) -> Vector:
+    """p, with up to so many integrators or differences exactly at z = 1 again."""
+    for k in range(min(most, len(p) - 1), _roots_at_one(p), -1):
         multiples = convolution_matrix(np.poly(np.ones(k)), len(p) - k)
         exact: Vector = multiples @ np.linalg.lstsq(multiples, p)[0]
-        if max_abs(exact - p) <= _SAME_COEFFICIENT_RTOL * max_abs(p):
-            return exact
+        if max_abs(exact - p) <= _MATCHED_ROOTS_RTOL * max_abs(p):
+            return exact / float(exact[0]) * float(p[0])
     return p

@@ -200,8 +200,8 @@ def _block_triangular(A: Matrix) -> tuple[Indices, Indices]:
 
 def _block_maxima(M: Matrix, edges: Indices) -> Matrix:
     """One row for each block of rows. `reduceat` is ten times slower when the blocks are small."""
-    maxima = M[edges[:-1]]
-    for k in np.flatnonzero(np.diff(edges) > 1).tolist():
+    maxima: Matrix = np.maximum(M[edges[:-1]], M[edges[1:] - 1])
+    for k in np.flatnonzero(np.diff(edges) > 2).tolist():
         maxima[k] = M[edges[k] : edges[k + 1]].max(axis=0)
     return maxima
 

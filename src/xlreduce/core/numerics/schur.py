@@ -109,7 +109,9 @@ def corrected_response(form: SchurForm, scaled: StateSpace, points: Complex) -> 
     states, adjoints = states_and_adjoints(T, points)
     plain = real_product(T.C, states).swapaxes(0, 1)
     X, Y = (_to_scaled_coordinates(form, Z) for Z in (states, adjoints))
-    residual = scaled.B[:, None] - points[:, None] * X + real_product(scaled.A, X)
+    # Near z = 1, z X and A X would cancel, so 1 is taken from both first.
+    s, A = (points - 1, scaled.A - np.eye(T.order)) if T.dt else (points, scaled.A)
+    residual = scaled.B[:, None] - s[:, None] * X + real_product(A, X)
     correction = Y.transpose(1, 2, 0) @ residual.swapaxes(0, 1)
     value = real_product(scaled.C, X).swapaxes(0, 1) + correction
     return CorrectedResponse(value + T.D, plain - value, X, Y)

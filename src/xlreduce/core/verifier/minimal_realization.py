@@ -224,7 +224,7 @@ def _agree_at(model: StateSpace, result: StateSpace, points: Complex) -> bool:
     allowed = MINIMAL_RESPONSE_RTOL * np.abs(wanted) + _SIMILARITY_ROUNDOFF_GROWTH * roundoff
     # Where a channel has rolled off, or has no gain at all, any rotation of the states changes it.
     # That is allowed only while it is negligible beside the peak of its row and its column.
-    peaks = np.abs(wanted).max(axis=0, initial=0)
+    peaks = (np.abs(wanted) + roundoff / EPS).max(axis=0, initial=0)  # before terms cancel
     peaks = np.maximum(peaks, np.outer(peaks.max(axis=1) / (peaks.max() or 1.0), peaks.max(axis=0)))
     in_rotation = _rotation_roundoff(schur_form(model).triangular, points)
     allowed += np.fmin(in_rotation, COMPUTED_RTOL * peaks)
