@@ -40,8 +40,8 @@ class Parts:
 @cached
 def set_aside(model: StateSpace, margin: float) -> Parts:
     """The parts. Poles within a `margin` of the boundary are kept as if they were on it."""
-    form, found = schur_form(model), split(model, margin) if margin else split(model)
-    form.require_accurate()
+    schur_form(model).require_accurate()
+    found = split(model, margin) if margin else split(model)  # as other callers have it cached
     unstable, hsv = _balance_unstable(found.unstable)
     if not found.nonstable_order:
         return Parts(unstable, hsv, found.stable)

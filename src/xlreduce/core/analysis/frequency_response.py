@@ -16,7 +16,7 @@ from .. import delta_form
 from ..arrays import Complex, Matrix, Vector, batches, max_abs
 from ..models import Model, StateSpace, TransferFunction
 from ..numerics.partial_fractions import partial_fractions
-from ..numerics.schur import corrected_response, roundoff_sensitivity, schur_form
+from ..numerics.schur import corrected_response, evaluate_by_lu, roundoff_sensitivity, schur_form
 from ..numerics.triangular import is_quasi_triangular, real_product, shifted_solve
 from ..tolerances import EPS, RESOLVED_RESPONSE_RTOL
 
@@ -43,15 +43,6 @@ def evaluate(model: StateSpace, points: Complex) -> Complex:
     parts = [real_product(model.C, shifted_solve(model.A, model.B, s)) for s in groups]
     response: Complex = np.concatenate(parts, axis=1).swapaxes(0, 1) + model.D
     return response
-
-
-def evaluate_by_lu(model: StateSpace, points: Complex) -> Complex:
-    """The response from the model's own matrices, with no change of states. Cost: 3 n³ a point."""
-    n = model.order
-    if len(groups := batches(points, n * n)) > 1:
-        return np.concatenate([evaluate_by_lu(model, s) for s in groups])
-    shifted = points[:, None, None] * np.eye(n) - model.A
-    return np.asarray(model.C @ np.linalg.solve(shifted, model.B[None]) + model.D, complex)
 
 
 def evaluate_with_error(model: Model, points: Complex) -> tuple[Complex, Matrix]:

@@ -112,9 +112,10 @@ def reduce_to_error(model: Model, max_error: float, method: Method, options: Opt
 
     def error(order: int) -> float:
         try:
-            reduced, used = _reduced(G, order, method, options), reducer_for(G, order)
+            reduced = _reduced(G, order, method, options)
             if entry.error:
                 return entry.error(G, reduced, options)
+            used = reducer_for(G, order)
             return options.peak_error(used.stable, used.stable_part_of(reduced))
         except (LostStabilityError, UnboundedError):
             return np.inf

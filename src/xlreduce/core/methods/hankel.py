@@ -39,8 +39,8 @@ def hankel_approximation(model: StateSpace, order: int, options: Options) -> Sta
     part = hankel_part(reducer, order - reducer.nonstable_order, options)
     # Glover's D meets the bound of truncation. Keeping a gain adds one value of the error to it.
     bound = reducer.bound(order) * (2 if options.keep else 1)
-    is_stable = part is not None and is_clear_of_boundary(part)
-    if not (part and is_stable and has_peak_error_within(part, reducer.reference, bound)):
+    reference = reducer.reference
+    if not (part and is_clear_of_boundary(part) and has_peak_error_within(part, reference, bound)):
         raise order_failed(
             order, 'is where rounding swamps the Hankel approximation; use "optimal" or "truncate"'
         )

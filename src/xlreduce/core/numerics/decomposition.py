@@ -94,11 +94,10 @@ def split(model: StateSpace, margin: float = 0.0) -> Split:
     unstable, roundoff = ~on_boundary & (distances < 0), _DECOUPLING_ROUNDOFF_GROWTH * form.roundoff
     boundary, rest = separate(whole, on_boundary)
     unstable_part, stable = separate(rest, unstable[~on_boundary])
-    if not boundary.order:
+    # Poles that are exactly on the boundary are not rotated, as that would mix in the slow ones.
+    if not boundary.order or (margin and not distances[form.on_boundary].any()):
         return Split(boundary, unstable_part, stable)
     counts = int(form.at_dc.sum()), boundary.order - int(form.on_boundary.sum())
-    if margin and not distances[form.on_boundary].any():  # Rotating would mix in the slow poles.
-        return Split(boundary, unstable_part, stable)
     boundary, integrators = snap_to_boundary(boundary, roundoff, *counts)
     return Split(boundary, unstable_part, stable, integrators, roundoff)
 

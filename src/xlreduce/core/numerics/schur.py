@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import lapack
 
-from ..arrays import Complex, Mask, Matrix, Vector, max_abs, product
+from ..arrays import Complex, Mask, Matrix, Vector, batches, max_abs, product
 from ..cache import cached
 from ..errors import AccuracyError
 from ..models import StateSpace, dc_point
@@ -91,6 +91,15 @@ class CorrectedResponse:
     correction: Complex
     X: Complex
     Y: Complex
+
+
+def evaluate_by_lu(model: StateSpace, points: Complex) -> Complex:
+    """The response from the model's own matrices, with no change of states. Cost: 3 n³ a point."""
+    n = model.order
+    if len(groups := batches(points, n * n)) > 1:
+        return np.concatenate([evaluate_by_lu(model, s) for s in groups])
+    shifted = points[:, None, None] * np.eye(n) - model.A
+    return np.asarray(model.C @ np.linalg.solve(shifted, model.B[None]) + model.D, complex)
 
 
 def states_and_adjoints(T: StateSpace, points: Complex) -> tuple[Complex, Complex]:
@@ -183,8 +192,7 @@ def schur_form(model: StateSpace) -> VerifiedSchurForm:
 
 def _has_response_of(model: StateSpace, form: VerifiedSchurForm) -> bool:
     """Whether each channel has it, or is only round-off beside the strongest."""
-    shifted = (s * np.eye(model.order) - model.A for s in form.probe_points)
-    wanted = np.array([model.C @ np.linalg.solve(M, model.B) for M in shifted]) + model.D
+    wanted = evaluate_by_lu(model, form.probe_points)
     sizes = np.abs(wanted) + SAME_RESPONSE_RTOL * np.abs(wanted).max(axis=(1, 2), keepdims=True)
     return bool((np.abs(form.probe_response - wanted) <= SAME_RESPONSE_RTOL * sizes).all())
 

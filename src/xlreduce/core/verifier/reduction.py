@@ -7,7 +7,6 @@ from typing import Literal
 import numpy as np
 from scipy.linalg import lapack
 
-from ..analysis.frequency_response import evaluate_by_lu
 from ..analysis.norms import error_near_poles, peak_error
 from ..arrays import Complex, Matrix, Vector, frobenius, max_abs, product
 from ..errors import AccuracyError, LimitError, ModelError, UnboundedError
@@ -15,6 +14,7 @@ from ..models import StateSpace, dc_point, distance_to_boundary
 from ..numerics.bilinear import to_continuous
 from ..numerics.decomposition import split
 from ..numerics.scaling import roughly_scaled
+from ..numerics.schur import evaluate_by_lu
 from ..tolerances import EPS, ERROR_BOUND_RTOL, INPUT_RTOL, NEGLIGIBLE_HSV_RTOL
 
 BalredMethod = Literal["truncate", "matchdc"]
@@ -80,8 +80,9 @@ def direct_reference(model: StateSpace) -> Reference | None:
     if failed or not (decay := -real.max()) > 0:
         return None
     S, R = _gramian_factor(T, Z.T @ G.B, "N", "T"), _gramian_factor(T, (G.C @ Z).T, "T", "N")
-    roundoff = EPS * (frobenius(T) + dc_point(model.dt)) / decay * frobenius(S) * frobenius(R)
-    if not 0 < roundoff < _CLEAR_STATE_RTOL * frobenius(S) * frobenius(R):
+    size = frobenius(S) * frobenius(R)
+    roundoff = EPS * (frobenius(T) + dc_point(model.dt)) / decay * size
+    if not 0 < roundoff < _CLEAR_STATE_RTOL * size:
         return None
     hsv = np.zeros(model.order)
     values = lapack.dgesdd(R.T @ S, compute_uv=False)[1]
