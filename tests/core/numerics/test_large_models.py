@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.linalg
 from numpy.testing import assert_allclose
 from scipy.linalg import block_diag, expm
 
@@ -93,3 +94,20 @@ def test_a_stiff_ladder_keeps_its_slow_poles(engine, n):
     if n == 12:
         wanted = oracles.exact_hsv(A, B, C)[:5]
         assert_allclose(columns(call("HSVD", model))["hsv"][:5], wanted, rtol=1e-7)
+
+
+@pytest.mark.parametrize("dt", [0.0, 1e-4])
+def test_complex_pairs_in_a_cascade_are_rotated_without_a_change_of_response(dt):
+    rng = np.random.default_rng(3)
+    sections = [[[0, w], [-w, -2 * z * w]] for w, z in rng.uniform((1, 0.01), (50, 1.2), (12, 2))]
+    A = scipy.linalg.block_diag(*sections) + np.triu(rng.normal(size=(24, 24)), 2)
+    A = np.eye(24) + dt * A if dt else A
+    B, C, D = rng.normal(size=(24, 2)), rng.normal(size=(2, 24)), np.zeros((2, 2))
+    T = schur_form(StateSpace(A, B, C, D, dt)).triangular
+
+    i = T.A.diagonal(-1).nonzero()[0]
+    assert i.size and (T.A[i, i] == T.A[i + 1, i + 1]).all()  # the form that SLICOT requires
+    point = 1 + 3j * dt if dt else 3j
+    wanted = C @ np.linalg.solve(point * np.eye(24) - A, B)
+    found = T.C @ np.linalg.solve(point * np.eye(24) - T.A, T.B)
+    assert found == pytest.approx(wanted, rel=1e-10)

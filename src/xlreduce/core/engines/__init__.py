@@ -16,7 +16,6 @@ import scipy
 
 from ..arrays import Complex, Matrix, Vector
 from ..errors import ModelError
-from ..limits import STATES as STATES
 from ..models import StateSpace, TransferFunction
 from ..numerics.bilinear import to_continuous, to_discrete
 from ..numerics.scaling import is_near_identity

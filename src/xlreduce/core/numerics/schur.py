@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import lapack
 
-from ..arrays import Complex, Mask, Matrix, Vector, batches, max_abs, product
+from ..arrays import Complex, Indices, Mask, Matrix, Vector, batches, max_abs, product
 from ..cache import cached
 from ..errors import AccuracyError
 from ..models import StateSpace, dc_point
@@ -46,14 +46,11 @@ _MAX_NEWTON_STEP = 1e-8
 
 @dataclass(frozen=True, eq=False)
 class SchurForm:
-    """`triangular` is the `given` model after diagonal scaling and an orthogonal similarity Q.
-
-    Q is block diagonal. It is stored as its blocks of more than one state, each with its position.
-    """
+    """`triangular` is the `given` model after diagonal scaling and a block-diagonal rotation Q."""
 
     given: StateSpace
     scaling: Scaling
-    Q: tuple[tuple[slice, Matrix], ...]
+    Q: dict[int, Matrix]  # Its blocks of more than one state, by their first index.
     triangular: StateSpace
 
     @property
@@ -67,8 +64,8 @@ class SchurForm:
     def to_scaled_coordinates(self, X: Matrix) -> Matrix:
         """Q X: state vectors in Schur coordinates, converted to those of the scaled model."""
         X = np.array(X)
-        for block, Q in self.Q:
-            X[block] = product(Q, X[block])
+        for k, Q in self.Q.items():
+            X[k : k + len(Q)] = product(Q, X[k : k + len(Q)])
         return X
 
     def to_given_coordinates(self, X: Matrix) -> Matrix:
@@ -207,7 +204,7 @@ def _best_form(model: StateSpace) -> VerifiedSchurForm:
         none = Scaling(np.arange(0), np.arange(1), np.ones(0), np.ones(0, bool))
         points, response = np.ones(1, complex), model.D[None].astype(complex)
         poles = none.connected, none.connected, 0.0
-        return VerifiedSchurForm(model, none, (), model, *poles, points, response, 0.0)
+        return VerifiedSchurForm(model, none, {}, model, *poles, points, response, 0.0)
     best, scale = _factor_and_verify(model, choose_scaling(model))
     form = first = best
     for _ in range(_MAX_RESCALINGS):
@@ -230,14 +227,13 @@ def _factor_and_verify(
     """The Schur form under this scaling, and further scale factors that may improve it."""
     scaled = scaling.apply(model)
     T, B, C = np.array(scaled.A), np.array(scaled.B), np.array(scaled.C)
-    rotations = [
-        (block, _triangularize_block(T, B, C, block, model.dt))
-        for block in scaling.blocks
-        if block.stop - block.start > 1
-    ]
-    form = SchurForm(model, scaling, tuple(rotations), StateSpace(T, B, C, model.D, model.dt))
+    Q = _rotate_complex_pairs(T, B, C, scaling.block_edges)
+    for block in scaling.blocks:
+        if block.stop - block.start > 1 and block.start not in Q:
+            Q[block.start] = _triangularize_block(T, B, C, block, model.dt)
+    form = SchurForm(model, scaling, Q, StateSpace(T, B, C, model.D, model.dt))
 
-    on_boundary, at_dc, roundoff = boundary_poles(scaled, T, rotations)
+    on_boundary, at_dc, roundoff = boundary_poles(scaled, T, Q)
     points = _probe_points(form, at_dc)
     probe = corrected_response(form, scaled, points)
     sizes = np.abs(probe.value - model.D).max(axis=(1, 2))
@@ -247,6 +243,22 @@ def _factor_and_verify(
     found = on_boundary, at_dc, roundoff, points, probe.value, schur_error
     checked = VerifiedSchurForm(model, scaling, form.Q, form.triangular, *found)
     return checked, _better_scale(probe, points, model.dt)
+
+
+def _rotate_complex_pairs(T: Matrix, B: Matrix, C: Matrix, edges: Indices) -> dict[int, Matrix]:
+    """Bring all clearly complex 2×2 blocks to Schur form at once. Return their blocks of Q."""
+    i = edges[:-1][np.diff(edges) == 2]
+    if not (i := i[(T[i, i] - T[i + 1, i + 1]) ** 2 < -2 * T[i, i + 1] * T[i + 1, i]]).size:
+        return {}
+    j = i + 1
+    mean, skew, shear = (T[i, i] + T[j, j]) / 2, T[j, j] - T[i, i], T[i, j] + T[j, i]
+    angle = np.arctan2(skew * np.copysign(1, shear), np.abs(shear))[:, None] / 2
+    cos, sin = np.cos(angle), np.sin(angle)
+    T[i, i], T[j, j] = -skew / 2, skew / 2
+    for M in (T, B, T.T, C.T):
+        M[i], M[j] = cos * M[i] + sin * M[j], cos * M[j] - sin * M[i]
+    T[i, i] = T[j, j] = mean
+    return dict(zip(i.tolist(), np.hstack([cos, -sin, sin, cos]).reshape(-1, 2, 2), strict=True))
 
 
 def _triangularize_block(T: Matrix, B: Matrix, C: Matrix, block: slice, dt: float) -> Matrix:

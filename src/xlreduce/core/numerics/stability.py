@@ -9,7 +9,6 @@ beside one at -1e3. Cost: n² for each pole, and nothing if all are clearly stab
 `snap_to_dc` does so for a list of roots, which may be zeros too.
 """
 
-from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -45,7 +44,7 @@ _DC_CLUSTER_RTOL = 1e-12
 
 
 def boundary_poles(
-    scaled: StateSpace, T: Matrix, rotations: Iterable[tuple[slice, Matrix]]
+    scaled: StateSpace, T: Matrix, rotations: dict[int, Matrix]
 ) -> tuple[Mask, Mask, float]:
     """The poles on the boundary, those of them at frequency 0, and their perturbation bound.
 
@@ -59,7 +58,8 @@ def boundary_poles(
     nearest = np.exp(1j * np.angle(upper)) if dt else 1j * upper.imag
     is_undamped = np.abs(distance) <= _RESIDUAL_DAMPING_RTOL * np.abs(poles)
     to_boundary, to_dc = np.zeros((2, len(T)))
-    for block, Q in rotations:
+    for start, Q in rotations.items():
+        block = slice(start, start + len(Q))
         matrices, own = (scaled.A[block, block], T[block, block], Q), upper[block]
         to_boundary[block] = _perturbation_along(*matrices, own, nearest[block])
         # A complex pole may be an undamped mode, or one copy of a repeated integrator.
