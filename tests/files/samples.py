@@ -1,5 +1,7 @@
 """A small model, ways to save it, and checks on what is read back."""
 
+import json
+
 import numpy as np
 import openpyxl
 import pytest
@@ -23,6 +25,11 @@ def save_mat(folder, variables, **options):
 def save_npz(folder, variables):
     np.savez(folder / "model.npz", **variables)
     return folder / "model.npz"
+
+
+def save_json(folder, variables):
+    (folder / "model.json").write_text(json.dumps(variables), "utf-8")
+    return folder / "model.json"
 
 
 def save_texts(folder, suffix=".csv", encoding="utf-8", **texts):

@@ -76,9 +76,8 @@ def test_sparse_model(tmp_path, passed_on, kind):
 def test_large_dense_model(tmp_path, passed_on):
     n = 2_001
     parts = {"A": -np.eye(n, dtype=np.int8), "B": np.ones(n), "C": np.ones(n)}
-    (warning,) = read_model_file(save_npz(tmp_path, parts | {"M": 1})).warnings
+    assert not read_model_file(save_npz(tmp_path, parts | {"M": 1})).warnings
     assert passed_on[0][0].order == n
-    assert "M was not used" in warning
 
 
 def test_identity_is_no_descriptor(tmp_path, passed_on):
@@ -88,7 +87,8 @@ def test_identity_is_no_descriptor(tmp_path, passed_on):
 
 def test_copy_of_a_large_model_counts_once(tmp_path, passed_on):
     parts = rod(3_000)
-    assert not read_model_file(save_mat(tmp_path, parts | {"copy": parts})).warnings
+    G = ss(parts["A"], parts["B"], parts["C"], np.zeros((3, 2)), parts["E"])
+    assert not read_model_file(save(tmp_path, **parts, G=G)).warnings
 
 
 @pytest.mark.parametrize(
@@ -130,7 +130,8 @@ def test_complex_matrices_with_e(tmp_path):
     assert_refused(save_npz(tmp_path, parts | {"E": np.diag([1, 0])}), "E is singular")
 
 
-def test_gain_and_mass_beside_a_model_are_not_used(tmp_path):
-    notes = assert_reads(save_npz(tmp_path, MODEL | {"K": B.T, "M": np.eye(3)}))
-    assert "Not used: K and M." in notes
-    assert "Warning" not in notes
+def test_square_m_beside_a_may_be_its_mass_matrix(tmp_path):
+    path = save_npz(tmp_path, MODEL | {"K": B.T, "M": 2 * np.eye(3)})
+    assert_refused(path, "M has the shape of A")
+    assert "Not used: K and M." in assert_reads(path, name="A,B,C,D,[]")
+    assert_reads(path, name="A,B,C,D,M", A=A / 2, B=B / 2)

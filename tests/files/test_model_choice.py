@@ -86,8 +86,8 @@ def test_list_of_names_keeps_e(tmp_path):
 def test_list_of_names_takes_no_other_e(tmp_path):
     path = save_npz(tmp_path, MODEL | named("{}r") | {"F": A, "E": 2 * np.eye(3)})
     assert "Warning" not in assert_reads(path, name="Ar,Br,Cr,Dr")
-    assert "Warning: E has the shape of F" in assert_reads(path, name="F,B,C,D")
-    assert "Warning" not in assert_reads(save_npz(tmp_path, MODEL | {"E": B}), name="A,B,C,D")
+    assert_refused(path, r"E has the shape of F.*F,B,C,D,\[\]", name="F,B,C,D")
+    assert "E does not fit" in assert_reads(save_npz(tmp_path, MODEL | {"E": B}), name="A,B,C,D")
 
 
 @pytest.mark.parametrize("names", ["z p k", "Z P K", "zeros poles gain", "z1 p1 k1", "G_z G_p G_k"])

@@ -59,9 +59,11 @@ def test_square_c_is_the_damping(tmp_path, passed_on):
     ("parts", "cause"),
     [
         ({"D": DAMPING}, "no outputs.*--collocated"),
-        ({"D": DAMPING, "E": M, "C": C}, "D is 3×3.*the only damping"),
+        ({"D": DAMPING, "E": M, "C": C}, "D is 3×3, but D must be 2×2"),
         ({"C": C, "F": C}, "C and F could each be the position outputs"),
         ({"C": C, "G": M}, "gyroscopic"),
+        ({"C": C, "K": np.triu(K)}, "K has only one triangle"),
+        ({"C": C, "D": np.tril(DAMPING)}, "D has only one triangle"),
         ({"C": C.T}, "C is 3×2"),
         ({"C": C, "K": D}, "K must be 3×3"),
         ({"C": C, "K": K * (1 + 0.01j)}, "K is complex"),

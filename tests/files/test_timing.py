@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.files.samples import MODEL, assert_reads, save_npz
+from tests.files.samples import MODEL, assert_reads, assert_refused, save_npz
 from xlreduce.files import read_model_file
 
 
@@ -26,7 +26,14 @@ def test_discrete_poles(tmp_path, poles):
 
 
 def test_sample_time_that_may_belong_to_a_discrete_model(tmp_path):
-    assert "Ts may belong to Ad" in warnings(tmp_path, [0.5, 0], Ts=0.1, Ad=np.eye(2))
+    assert_refused(save_npz(tmp_path, MODEL | {"Ts": 0.1, "Ad": np.eye(3)}), "Ts may belong to Ad")
+
+
+def test_sampling_frequency_beside_a_filter(tmp_path):
+    path = save_npz(tmp_path, {"b": [0.5], "a": [1, -0.5], "Fs": 1000})
+    assert_refused(path, "Fs may be the model's sampling frequency.*--dt")
+    assert read_model_file(path, dt=0.001).system.num.tolist() == [0.5, 0]
+    assert_reads(save_npz(tmp_path, MODEL | {"Fs": 1000}))  # No sampled model has such poles.
 
 
 @pytest.mark.parametrize("stated", [0, 0.25])

@@ -21,6 +21,7 @@ _DIGIT_GROUP_SPACE = re.compile(r"(?<=[0-9])[\u00a0\u2009\u202f](?=[0-9]{3}(?![0
 _AMBIGUOUS_COMMA = re.compile(r"[+-]? ?[1-9][0-9]{0,2},[0-9]{3}")
 _NOT_A_LABEL = re.compile(r"[+-]?(nan|inf|infinity|∞)|true|false|#[a-z/0_]+[!?]?", re.IGNORECASE)
 _TYPING_ADVICE = (
+    (_AMBIGUOUS_COMMA, "enter it as a number"),
     (
         re.compile(r"[-+]?[0-9.]+ ?(?:[mµμunk]?s|sec|min|k?Hz|rad/s|dB)"),
         "enter a plain number, with times in seconds and frequencies in rad/s",
@@ -103,6 +104,13 @@ def is_word(cell: object) -> bool:
 
 def described(cell: object) -> str:
     """Describe the cell for an error message, with advice if it holds a common mistake."""
+    text = plain(cell[:_MAX_NUMBER_CHARACTERS]) if isinstance(cell, str) else ""
+    fix = next((f"; {fix}" for pattern, fix in _TYPING_ADVICE if pattern.fullmatch(text)), "")
+    return held(cell) + fix
+
+
+def held(cell: object) -> str:
+    """What the cell holds, for an error message."""
     pass_on_error(cell)
     if isinstance(cell, bool):
         return "TRUE" if cell else "FALSE"
@@ -113,11 +121,8 @@ def described(cell: object) -> str:
     text = plain(cell[:_MAX_NUMBER_CHARACTERS])
     if _AMBIGUOUS_COMMA.fullmatch(text):
         readings = text.replace(",", ""), text.replace(",", ".")
-        return (
-            f"{quoted(cell)}, which could be {readings[0]} or {readings[1]}; enter it as a number"
-        )
-    fix = next((f"; {fix}" for pattern, fix in _TYPING_ADVICE if pattern.fullmatch(text)), "")
-    return quoted(cell) + fix
+        return f"{quoted(cell)}, which could be {readings[0]} or {readings[1]}"
+    return quoted(cell)
 
 
 def quoted(text: str) -> str:

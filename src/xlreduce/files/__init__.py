@@ -1,8 +1,15 @@
 """Read a model from a file, or from a folder with a file for each matrix.
 
-`loading.py` runs the steps: a reader in `formats/` lists the file's contents, `model_choice.py`
-picks one model, and `realization.py` converts it to a model of the core. Every assumption is
-reported in a note, and an ambiguous file is refused.
+`loading.py` runs these steps:
+
+    formats/          a reader for each format lists the file's `Contents`
+    names.py          sorts separate variables into groups by their names, one for each model
+    model_choice.py   picks one model
+    assembly.py       reads the picked group's variables, and checks that their shapes fit
+    realization.py    converts the result to a model of the core, and `timing.py` adds its delays
+
+Every assumption is reported in a note. A file that has two readings is refused, with the option
+that settles it.
 """
 
 from xlreduce.files.errors import ModelFileError

@@ -6,15 +6,125 @@ descriptor form or delayed. A large matrix may be a SciPy sparse array.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from enum import Enum, StrEnum
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
+from xlreduce.core.limits import INPUTS
 from xlreduce.files.errors import join_names
-from xlreduce.files.names import Role
-from xlreduce.files.readings import EMPTY, Array, Reading
 
+# A NumPy array, or for a large matrix perhaps a SciPy sparse array, whose `size` counts no zeros.
+Array = Any
+
+EMPTY = np.zeros((0, 0))  # a matrix that is absent, as MATLAB's []
 UNSPECIFIED_DT = -1  # MATLAB's Ts for a discrete model with an unspecified sample time
+
+
+class Role(StrEnum):
+    """The part that a variable has in a model."""
+
+    A = "A"
+    B = "B"
+    C = "C"
+    D = "D"
+    E = "E"
+    ABCD = "ABCD"
+    NX = "the number of states"
+    M = "M"
+    K = "K"
+    DAMPING = "damping"
+    F = "F"
+    G = "G"
+    CP = "Cp"
+    CV = "Cv"
+    NUM = "the numerator"
+    DEN = "the denominator"
+    N = "n"  # a numerator, if nothing else in the file is a model
+    VARIABLE = "the variable"  # of the polynomials, as text such as z^-1
+    ZEROS = "the zeros"
+    POLES = "the poles"
+    GAIN = "the gain"
+    SAMPLE_TIME = "the sample time"
+    SAMPLE_RATE = "the sampling frequency"
+    INPUT_DELAY = "the input delay"
+    OUTPUT_DELAY = "the output delay"
+    IO_DELAY = "the transport delay"
+
+
+FIRST_ORDER_ROLES = Role.A, Role.B, Role.C, Role.D, Role.E
+OUTPUT_ROLES = Role.F, Role.G, Role.CP, Role.CV
+SECOND_ORDER_ROLES = Role.M, Role.K, *FIRST_ORDER_ROLES[1:], Role.DAMPING, *OUTPUT_ROLES
+SQUARE_ROLES = Role.A, Role.E, Role.M, Role.K
+POLYNOMIAL_ROLES = Role.NUM, Role.DEN
+ZPK_ROLES = Role.ZEROS, Role.POLES, Role.GAIN
+DELAY_ROLES = Role.INPUT_DELAY, Role.OUTPUT_DELAY, Role.IO_DELAY
+
+
+class Habit(Enum):
+    """A way of saving a table, with the words for it in a note."""
+
+    COMMAS = "commas between its numbers"
+    DECIMAL_COMMAS = "decimal commas"
+    COLUMN_NUMBERS = "its first row taken as column numbers"
+    ROW_NUMBERS = "its first column taken as row numbers"
+
+
+class Wanted(NamedTuple):
+    """The part that is about to be read, and what the parts before it have shown.
+
+    The line `0,5` may be one number or two, and the row `0,1,2` data or a header. A size that is
+    known decides. Otherwise the table is taken to have the `habits` of the model's first matrix.
+    """
+
+    role: Role
+    rows: int | None = None
+    columns: int | None = None
+    habits: frozenset[Habit] = frozenset()
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """A variable, file or range as a matrix. `remarks` say what was assumed, for a note.
+
+    `doubtful_number` is one such as 1.234, which means 1234 if the decimal mark is a comma.
+    """
+
+    name: str
+    values: Array
+    habits: frozenset[Habit] = frozenset()
+    remarks: tuple[str, ...] = ()
+    doubtful_number: str = ""
+
+    def __str__(self) -> str:
+        size = "×".join(map(str, self.values.shape))
+        return f"{size} with {join_names(self.remarks)}" if self.remarks else size
+
+
+def array_reading(wanted: Wanted, name: str, values: Array) -> Reading:
+    """An array as a matrix. A vector is a row, unless it is B or one column is wanted."""
+    if sparse.issparse(values):
+        if wanted.role in (Role.A, *SECOND_ORDER_ROLES) and max(values.shape) > INPUTS.maximum:
+            return Reading(name, as_doubles(sparse.csc_array(values)))
+        values = values.toarray()
+    is_column = values.ndim == 1 and (wanted.role is Role.B or wanted.columns == 1)
+    return Reading(name, np.atleast_2d(as_doubles(values[:, None] if is_column else values)))
+
+
+def as_doubles(values: Array) -> Array:
+    """Convert to double precision, and to real if every imaginary part is zero."""
+    if np.iscomplexobj(values) and not stored_entries(values).imag.any():
+        values = values.real
+    return values.astype(complex if np.iscomplexobj(values) else float, copy=False)
+
+
+def stored_entries(values: Array) -> Array:
+    return values.data if sparse.issparse(values) else values
+
+
+def as_dense(values: Array) -> Array:
+    return values.toarray() if sparse.issparse(values) else values
 
 
 class Matrices(NamedTuple):
@@ -81,8 +191,8 @@ class Delays(NamedTuple):
 class SavedModel:
     """A whole model. `dt` is None if the file has no sample time.
 
-    If the model was put together from separate variables, `labels` maps each part (A, B, Ts, …) to
-    its name in the file. For a model object it is empty.
+    If the model was put together from separate variables, `labels` maps each part (A, B, …) to its
+    name in the file. For a model object it is empty.
     """
 
     name: str
@@ -101,13 +211,15 @@ class SavedModel:
 class Source:
     """A variable, file or range, read on demand. `key` gives its role; `name` is for messages.
 
-    A sample time `is_doubtful` if a script uses it too, perhaps as the step of a simulation.
+    Only in a script is a variable ever `computed`, or a sample time `doubtful` because the script
+    uses it for something else.
     """
 
     key: str
     name: str
-    read: Callable[[Role], list[Reading]]
-    is_doubtful: bool = False
+    read: Callable[[Wanted], Reading]
+    computed: bool = False
+    doubtful: bool = False
 
 
 @dataclass(frozen=True)
@@ -122,7 +234,7 @@ class Unreadable:
 class Contents:
     """What a file or folder holds. `advice` says how to export, in case it holds no model.
 
-    `calls` has the arguments of each model that a script makes, as in `G = ss(A, B, C, D)`.
+    `calls` has the arguments of each model that a script builds, as in `G = ss(A, B, C, D)`.
     """
 
     name: str

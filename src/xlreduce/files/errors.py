@@ -13,10 +13,6 @@ class ShapeError(ModelFileError):
     """The variables are named like a model but their shapes do not fit, so they may not be one."""
 
 
-class ComputedError(ShapeError):
-    """A script computes or changes the variable, so its value and shape are not known."""
-
-
 def damaged(name: str, detail: object) -> ModelFileError:
     """The error for a file, or a part of one, that does not follow its format."""
     return ModelFileError(

@@ -2,16 +2,15 @@
 
 from xlreduce.core.errors import LimitError
 from xlreduce.core.limits import DEGREE, INPUTS, OUTPUTS, SPARSE_STATES, STATES
+from xlreduce.files.contents import OUTPUT_ROLES, SQUARE_ROLES, Role
 from xlreduce.files.errors import ModelFileError, ShapeError
-from xlreduce.files.names import OUTPUT_ROLES, Role
 
 MAX_MODEL_FILE_BYTES = 256 * 1024**2
 _MAX_FILE_VARIABLES = 10_000
 # The largest dense matrix with 100 lines of titles and labels. A larger table is refused unparsed.
 MAX_TABLE_SIDE = STATES.maximum + 100
-_SQUARE_ROLES = Role.A, Role.E, Role.M, Role.K
 _DIMENSION_LIMITS = {
-    **dict.fromkeys([*_SQUARE_ROLES, Role.DAMPING], (SPARSE_STATES, SPARSE_STATES)),
+    **dict.fromkeys([*SQUARE_ROLES, Role.DAMPING], (SPARSE_STATES, SPARSE_STATES)),
     **dict.fromkeys([Role.C, *OUTPUT_ROLES], (OUTPUTS, SPARSE_STATES)),
     Role.B: (SPARSE_STATES, INPUTS),
     Role.D: (OUTPUTS, INPUTS),
@@ -20,6 +19,7 @@ _DIMENSION_LIMITS = {
 _POLYNOMIAL_LENGTH = DEGREE.maximum + 1, f"the limit for a polynomial is degree {DEGREE.maximum}"
 _MAX_LENGTHS = {
     Role.SAMPLE_TIME: (1, "a sample time is one number"),
+    Role.VARIABLE: (1, "the variable is one word"),
     Role.NX: (1, "the number of states is one number"),
     Role.INPUT_DELAY: (INPUTS.maximum, "there is one delay for each input"),
     Role.OUTPUT_DELAY: (OUTPUTS.maximum, "there is one delay for each output"),
@@ -82,7 +82,7 @@ def check_shape(role: Role, name: str, shape: tuple[int, ...]) -> None:
 def check_table_shape(role: Role, name: str, shape: tuple[int, int]) -> None:
     """As `check_shape`, for a matrix with every entry written out in text or in cells."""
     check_shape(role, name, shape)
-    is_square_and_large = role in _SQUARE_ROLES and max(shape) > STATES.maximum
+    is_square_and_large = role in SQUARE_ROLES and max(shape) > STATES.maximum
     if is_square_and_large or shape[0] * shape[1] > MAX_TABLE_SIDE**2:
         raise table_too_large(name, max(shape))
 

@@ -18,7 +18,7 @@ from xlreduce.files.formats import READERS, WORKBOOK_SUFFIXES
 from xlreduce.files.formats.folder import is_market_file, is_one_matrix, matrix_key, read_folder
 from xlreduce.files.formats.matlab import stop_reader
 from xlreduce.files.model_choice import choose_model
-from xlreduce.files.names import names_a_part
+from xlreduce.files.names import splits
 
 if TYPE_CHECKING:  # the process that reads MAT-files loads this module, and should start quickly
     from xlreduce.core.models import Model, StateSpace
@@ -114,7 +114,7 @@ def _read(path: Path, options: _Options) -> ModelFile:
             return _whole(read, path.name, options)
     elif reader and not is_market_file(path) and not is_one_matrix(path, contents := reader(path)):
         return _build(contents, options)
-    if names_a_part(matrix_key(path)):
+    if splits(matrix_key(path)):
         found = _build(
             read_folder(path.parent), replace(options, name=name or path.name), path.parent
         )

@@ -1,30 +1,38 @@
 """Choose one of the models in a file, by the option --name or because it is the only one.
 
-The candidates are the model objects, and the groups of separate variables whose shapes fit. Copies
-count once. Among groups, the plain names A, B and C win; there is no other preference. Names that
-often mean something else, such as b and a, M and K, or z, p and k, count only if nothing else does.
+The candidates are the model objects, and the groups of variables that `names.py` finds. Only the
+groups of the best rank compete, and copies count once. If several models are left, the file is
+refused and they are listed.
 """
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 from scipy.sparse import issparse
 
 from xlreduce.core.limits import STATES
-from xlreduce.files.contents import Contents, Matrices, NumDen, SavedModel, SecondOrder, Unreadable
-from xlreduce.files.errors import ComputedError, ModelFileError, ShapeError, join_names
-from xlreduce.files.group_reading import read_group
-from xlreduce.files.names import SECOND_ORDER_NAMING, USUAL_NAMING, Role, parse_name
-from xlreduce.files.readings import Array, as_dense
-from xlreduce.files.variable_groups import (
+from xlreduce.files.assembly import read_group
+from xlreduce.files.contents import (
+    Array,
+    Contents,
+    Matrices,
+    NumDen,
+    Role,
+    SavedModel,
+    SecondOrder,
+    Unreadable,
+    Wanted,
+    as_dense,
+)
+from xlreduce.files.errors import ModelFileError, ShapeError, join_names
+from xlreduce.files.names import (
     Group,
-    complete_groups,
-    group_from_names,
+    Rank,
+    find_groups,
+    listed_group,
     no_model_error,
-    short_named_polynomials,
 )
 
 Candidate = SavedModel | Group | Unreadable
@@ -37,133 +45,106 @@ def choose_model(
     contents: Contents, name: str | None, dt: float | None, *, collocated: bool = False
 ) -> SavedModel:
     """The model that `name` picks, or else the only one, with notes on what was not used."""
-    read_once = [replace(source, read=cache(source.read)) for source in contents.sources]
-    contents = replace(contents, sources=read_once)
-    short = [] if collocated else short_named_polynomials(contents.sources)
-    groups = complete_groups(contents, collocated=collocated)
-    found: list[Candidate] = [*contents.objects, *groups, *short, *contents.unreadable]
+    groups = find_groups(contents, collocated=collocated)
+    found: list[Candidate] = [*contents.objects, *groups, *contents.unreadable]
     if name is not None:
         found = _matching_name(contents, found, name.strip(), collocated=collocated)
-    saved = _choose_one(contents, found, [group for group in short if group in found], dt)
+    saved = _only_model(contents, found, dt, collocated=collocated)
+    notes, warnings = list(saved.notes), [*saved.warnings, *contents.warnings]
     if collocated and not saved.labels:
         raise ModelFileError(f"{saved.name} has its own outputs; leave out --collocated")
     if collocated:
-        note = "The outputs are at the inputs (C = Bᵀ), as stated."
-        saved = replace(saved, notes=[*saved.notes, note])
-    saved = replace(saved, warnings=[*saved.warnings, *contents.warnings])
+        notes.append("The outputs are at the inputs (C = Bᵀ), as stated.")
+    if name and Role.E in saved.labels and "," in name and saved.labels[Role.E] not in name:
+        warnings.append(
+            f"{saved.labels[Role.E]} is not listed in --name, but goes with {saved.labels[Role.A]} "
+            "and was taken as E. To leave it out, end the list with []."
+        )
+    saved = replace(saved, notes=notes, warnings=warnings)
     return _note_unused(saved, contents) if saved.labels else saved
 
 
 def _note_unused(saved: SavedModel, contents: Contents) -> SavedModel:
-    """Name the unused variables, since one may be a mass matrix, a delay or a sample time."""
-    used = list(dict.fromkeys(saved.labels.values()))
+    """Name the unused variables, since one may be a damping, a delay or a sample time."""
+    used = [name for part, name in saved.labels.items() if part != Role.SAMPLE_RATE]
     unused = [source.name for source in contents.sources if source.name not in used]
     notes, warnings = [], list(saved.warnings)
     if unused or saved.name != "A":
-        notes.append(f"The model was read from {join_names(used, 10)}.")
+        notes.append(f"The model was read from {join_names(dict.fromkeys(used), 10)}.")
     if unused:
         notes.append(f"Not used: {join_names(unused)}.")
     if delays := join_names(name for name in unused if "delay" in name.casefold()):
         warnings.append(f"{delays} was not applied. If it is the model's, use LTI.DELAY.")
     if isinstance(saved.form, SecondOrder) and 0 in saved.form.damping.shape and unused:
         warnings.append("the model has no damping. If the file holds it, call it D, E or C.")
-    if isinstance(saved.form, Matrices) and 0 in saved.form.E.shape:
-        is_large = saved.form.A.shape[0] > STATES.maximum
-        for source in (source for source in contents.sources if source.name in unused):
-            is_mass = is_large and parse_name(source.key, SECOND_ORDER_NAMING) == ("", Role.M)
-            if is_mass or (source.key != source.name and source.name.startswith("E.")):
-                warnings.append(
-                    f"{source.name} was not used. If the model is E x' = A x + B u with this "
-                    "matrix, save it as E, in the format of the others."
-                )
+    if isinstance(saved.form, SecondOrder) and saved.form.M.shape == (1, 1):
+        warnings.append(f"{saved.labels['B']} was taken as the input's gain, and not as a damper.")
+    if isinstance(saved.form, Matrices) and saved.form.A.shape == (1, 1) and used[0].islower():
+        warnings.append("a, b and c are single numbers, which may be anything but a model.")
     return replace(saved, notes=notes + saved.notes, warnings=warnings)
 
 
-def _choose_one(
-    contents: Contents, candidates: list[Candidate], short: list[Group], dt: float | None
+def _only_model(
+    contents: Contents, candidates: list[Candidate], dt: float | None, *, collocated: bool
 ) -> SavedModel:
     """Read the one model among the candidates, or raise an error that lists them."""
-    objects = _without_copies([c for c in candidates if isinstance(c, SavedModel)])
-    groups = [c for c in candidates if isinstance(c, Group) and c not in short]
+    objects = [c for c in candidates if isinstance(c, SavedModel)]
     unreadable = [c for c in candidates if isinstance(c, Unreadable)]
-    usual = [group for group in groups if group.naming is USUAL_NAMING]
-    plain = [group for group in usual if not group.key and Role.A in group.members]
-    models = _valid_groups(plain, objects) or _valid_groups(usual, objects)
-    if not (objects or models):
-        ratios = [] if unreadable else _valid_groups(short, [])
-        rarer = [group for group in groups if group not in usual]
-        models = [g for g in ratios if not _fault(g)] or _valid_groups(rarer, []) or ratios
-    remaining: list[SavedModel | Group] = [*objects, *models]
-    if len(remaining) > 1:
-        names = [c.name for c in candidates if isinstance(c, SavedModel)] + [m.name for m in models]
-        first = remaining[0].name
-        example = first if re.fullmatch(r"[\w.]+", first) else f'"{first}"'
-        faults = (f". {m.name} cannot be read: {fault}" for m in models if (fault := _fault(m)))
+    groups = [c for c in candidates if isinstance(c, Group)]
+    ranks = {group: _rank(group) if len(groups) > 1 or objects else group.rank for group in groups}
+    found: dict[str, SavedModel | ModelFileError] = {m.name: m for m in _without_copies(objects)}
+    misfits: list[ModelFileError] = []
+    best = min(ranks.values(), default=Rank.RARE)
+    is_outranked = best >= Rank.RARE and len(candidates) > len(groups)
+    for group in (group for group in groups if ranks[group] == best and not is_outranked):
+        try:
+            saved = read_group(group, dt, collocated=collocated)
+        except ShapeError as error:
+            is_guess = Role.NUM in group.members and best == Rank.RARE  # such as n and d
+            misfits += [] if is_guess else [error]
+        except ModelFileError as error:
+            found[group.name] = error
+        else:
+            if not any(_are_copies(saved, other) for other in objects):
+                found[group.name] = saved
+
+    passed_over = [g.name for g in groups if best < ranks[g] < Rank.RARE]
+    if len(found) > 1:
+        names = [*dict.fromkeys([*(each.name for each in objects), *found]), *passed_over]
+        example = next((k for k, each in found.items() if isinstance(each, SavedModel)), names[0])
+        example = example if re.fullmatch(r"[\w.]+", example) else f'"{example}"'
+        faults = (
+            f". {k} cannot be read: {e}" for k, e in found.items() if isinstance(e, Exception)
+        )
         raise ModelFileError(
             f"{contents.name} holds several models ({join_names(names, _MAX_MODELS_SHOWN)}); "
             f"pick one, as in --name {example}{next(faults, '')}"
         )
-    if not remaining:
-        if unreadable:
-            raise ModelFileError(f"{unreadable[0].name} {unreadable[0].reason}")
-        if not groups:
-            raise no_model_error(contents)
-        remaining = [(plain or groups)[0]]  # reading it raises the error about its shapes
-    saved = read_group(remaining[0], dt) if isinstance(remaining[0], Group) else remaining[0]
+    if not found and unreadable:
+        raise ModelFileError(f"{unreadable[0].name} {unreadable[0].reason}")
+    if not (found or misfits):
+        raise no_model_error(contents)
+    result = [*found.values(), *misfits][0]
+    others = f"the file has other models too ({join_names(passed_over)}), which --name picks"
+    if isinstance(result, ModelFileError):
+        raise ModelFileError(f"{result}; {others}") if passed_over else result
     warnings = [f"{item.name} was passed over. It {item.reason}." for item in unreadable[:3]]
-    if isinstance(remaining[0], Group) and _is_scalar_abc(remaining[0], saved):
-        warnings.append("a, b and c are single numbers, which may be anything but a model.")
-    if isinstance(saved.form, SecondOrder) and saved.form.M.shape == (1, 1):
-        warnings.append(f"{saved.labels['B']} was taken as the input's gain, and not as a damper.")
-    if models and models[0] not in plain:
-        warnings += _passed_over(usual, models[0])
-    rivals = [g for g in groups if g in usual or (Role.M in g.members and not _fault(g))]
-    if models and (others := _valid_groups([g for g in rivals if g not in models], [saved])):
-        other_names = join_names(group.name for group in others)
-        warnings.append(f"the file has other models too ({other_names}), which --name picks.")
-    return replace(saved, warnings=saved.warnings + warnings)
+    return replace(result, warnings=result.warnings + warnings + [f"{others}."] * bool(passed_over))
 
 
-def _passed_over(usual: list[Group], chosen: Group) -> list[str]:
-    """A warning of a model that may be the one meant, though it is computed or does not fit."""
-    for group in (group for group in usual if group is not chosen):
-        fault = _fault(group)
-        is_last_resort = chosen not in usual and not group.first.key.islower()
-        if isinstance(fault, ComputedError) or (fault and is_last_resort):
-            return [f"the model {group.name} may be the one meant, but was passed over: {fault}."]
-    return []
-
-
-def _fault(group: Group) -> ModelFileError | None:
+def _rank(group: Group) -> int:
+    """The rank of the names, unless A is a single number that is more likely an area or a gain."""
+    if Role.A not in group.members or Role.B not in group.members:
+        return group.rank
     try:
-        read_group(group, 0.0)
-    except ModelFileError as error:
-        return error
-    return None
-
-
-def _valid_groups(groups: Sequence[Group], known: Sequence[SavedModel]) -> list[Group]:
-    """The groups whose shapes fit a model, except copies of the `known` models."""
-    kept = []
-    for group in groups:
-        try:
-            saved = read_group(group, 0.0)
-        except ShapeError:
-            continue
-        except ModelFileError:
-            kept.append(group)  # a faulty model, whose error is raised if it is chosen
-            continue
-        alike = [other for other in known if _shapes(other) == _shapes(saved)]
-        is_copy = alike and _numbers(saved) in map(_numbers, alike)
-        if not (is_copy or _is_scalar_abc(group, saved)):
-            kept.append(group)
-    return kept
-
-
-def _is_scalar_abc(group: Group, saved: SavedModel) -> bool:
-    """Whether the group is three scalars a, b and c, which are seldom meant as a model."""
-    is_scalar = isinstance(saved.form, Matrices) and saved.form.A.shape == (1, 1)
-    return is_scalar and group.first.key.rpartition(".")[2][0] == "a"
+        A = group.lead.read(Wanted(Role.A)).values if group.lead.key == group.lead.name else None
+        if A is None or A.shape != (1, 1):
+            return group.rank
+        B = group.members[Role.B][0].read(Wanted(Role.B)).values
+    except ModelFileError:
+        return group.rank
+    is_lower_case = group.lead.key.rpartition(".")[2].islower()
+    return Rank.RARE + 1 if is_lower_case or B.shape[0] > 1 else group.rank
 
 
 def _without_copies(objects: list[SavedModel]) -> list[SavedModel]:
@@ -177,8 +158,8 @@ def _without_copies(objects: list[SavedModel]) -> list[SavedModel]:
     return list(kept.values())
 
 
-def _shapes(saved: SavedModel) -> list[tuple[int, ...]]:
-    return [] if isinstance(saved.form, list) else [matrix.shape for matrix in saved.form]
+def _are_copies(one: SavedModel, other: SavedModel) -> bool:
+    return type(one.form) is type(other.form) and _numbers(one) == _numbers(other)
 
 
 def _numbers(saved: SavedModel) -> tuple[object, ...]:
@@ -207,9 +188,9 @@ def _matching_name(
 ) -> list[Candidate]:
     """The candidates with this name, or failing that those whose path (s.G{2}) contains it."""
     if len(names := _COMMA_OUTSIDE_BRACKETS.split(name)) > 1 and name not in _names(candidates):
-        return [group_from_names(contents, names, collocated=collocated)]
-    if exact := [c for c in candidates if c.name == name and (not isinstance(c, Group) or c.title)]:
-        return list(exact)
+        return [listed_group(contents, names, collocated=collocated)]
+    if exact := [c for c in candidates if c.name == name]:
+        return exact
     path = _split_path(name)
     without_scalar_index = [step for step in path if step != "()"]  # s(1).G for s.G
     for fits in (

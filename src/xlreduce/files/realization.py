@@ -21,11 +21,19 @@ from xlreduce.core.models import Model, StateSpace, TransferFunction
 from xlreduce.core.numerics.frequency_grid import Band
 from xlreduce.core.numerics.polynomials import from_roots
 from xlreduce.core.tolerances import MAX_CONDITION
-from xlreduce.files.contents import Matrices, NumDen, SavedModel, SecondOrder, ZeroPoleGain
+from xlreduce.files.contents import (
+    Array,
+    Matrices,
+    NumDen,
+    Role,
+    SavedModel,
+    SecondOrder,
+    ZeroPoleGain,
+    as_dense,
+    stored_entries,
+)
 from xlreduce.files.errors import ModelFileError, not_real
 from xlreduce.files.limits import check_dimensions
-from xlreduce.files.names import Role
-from xlreduce.files.readings import Array, as_dense, stored_entries
 from xlreduce.files.timing import sample_time, sample_time_warnings, with_delays
 
 Report = Callable[[str], None]
@@ -65,7 +73,7 @@ def realize(
     delayed, warnings = with_delays(model, channels, saved)
     STATES.check(delayed.order, saved.name)
     if stated_dt is None and not isinstance(saved.form, SecondOrder):
-        warnings += sample_time_warnings(model, from_variable=bool(saved.labels))
+        warnings += sample_time_warnings(model, saved)
     return Realized(delayed, [*saved.notes, *notes, time_note], saved.warnings + warnings, error)
 
 

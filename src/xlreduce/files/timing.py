@@ -12,10 +12,8 @@ from xlreduce.core.convert.delay import DEFAULT_PADE_ORDER, delayed, valid_up_to
 from xlreduce.core.convert.transfer_matrix import from_channels
 from xlreduce.core.models import Model, StateSpace, TransferFunction
 from xlreduce.core.tolerances import EPS
-from xlreduce.files.contents import UNSPECIFIED_DT, SavedModel
+from xlreduce.files.contents import DELAY_ROLES, UNSPECIFIED_DT, Array, Role, SavedModel
 from xlreduce.files.errors import ModelFileError, join_names
-from xlreduce.files.names import DELAY_ROLES
-from xlreduce.files.readings import Array
 
 # Round-off moves a triple pole by about this fraction of the largest pole.
 _TRIPLE_POLE_RTOL = 1e-5
@@ -30,7 +28,7 @@ def sample_time(saved: SavedModel, stated: float | None) -> tuple[float, str]:
         if not saved.labels and saved.dt not in (stated, UNSPECIFIED_DT):
             note += f" The file has it as {_time_base(saved.dt)}, and its numbers are unchanged."
         return stated, note
-    name, dt = saved.labels.get("Ts", saved.name), saved.dt
+    name, dt = saved.labels.get(Role.SAMPLE_TIME, saved.name), saved.dt
     if dt is None:
         return 0.0, "No sample time was found, so the model is continuous."
     if dt == UNSPECIFIED_DT:
@@ -52,14 +50,14 @@ def _time_base(dt: float | None) -> str:
     return f"discrete with a sample time of {dt:.12g} s" if dt else "continuous"
 
 
-def sample_time_warnings(model: Model, *, from_variable: bool) -> list[str]:
+def sample_time_warnings(model: Model, saved: SavedModel) -> list[str]:
     """Warn if a discrete model's poles look continuous, or a continuous model's look discrete.
 
     Sampling maps poles to exp(s dt): near the unit circle or inside it, and mostly in the right
-    half-plane. `from_variable` means that the sample time is a separate variable, which may belong
-    to something else. Cost: O(n³).
+    half-plane. A sample time that is a separate variable may belong to something else. A sampling
+    frequency beside poles that may be discrete is refused. Cost: O(n³).
     """
-    dt = model.dt
+    dt, from_variable = model.dt, bool(saved.labels)
     if isinstance(model, TransferFunction):
         poles = np.roots(model.den)
     elif not dt and abs(np.trace(model.A)) > _MAX_SAMPLED_POLE_MAGNITUDE * model.order:
@@ -72,6 +70,11 @@ def sample_time_warnings(model: Model, *, from_variable: bool) -> list[str]:
     left, right = poles.real < -_TRIPLE_POLE_RTOL * radius, poles.real > _TRIPLE_POLE_RTOL * radius
     outside = np.abs(poles) > 1 + _TRIPLE_POLE_RTOL
     looks_continuous = radius > _MAX_SAMPLED_POLE_MAGNITUDE or (left & outside).any()
+    if (rate := saved.labels.get(Role.SAMPLE_RATE)) and not looks_continuous:
+        raise ModelFileError(
+            f"{rate} may be the model's sampling frequency; if so, give 1/{rate} as --dt SECONDS, "
+            "and if the model is continuous give --dt 0"
+        )
     if dt and (looks_continuous or (from_variable and not right.any())):
         return [
             f"the poles look like a continuous model's: they reach a magnitude of {radius:.3g}"

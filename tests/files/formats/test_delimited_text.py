@@ -29,6 +29,12 @@ STYLES = {
     "title": lambda m: "Drive model; revised, May, 3, 2024\n\n" + as_text(m),
     "title with a number": lambda m: "Model 2 of 3 here\n" + as_text(m, " "),
     "labels": lambda m: "Title\n" + labelled(m, ";", ","),
+    "units": lambda m: labelled(m, ",", row=None).replace(
+        "\n", "\n" + "1/s," * m.shape[1] + "\n", 1
+    ),
+    "labels to the right": lambda m: as_text(m).replace("\n", ",speed; 2 m/s\n"),
+    "a note to the right": lambda m: as_text(m, ";", ",").replace("\n", ";;see p. 3\n", 1),
+    "a note below": lambda m: as_text(m, "\t") + "\nMade on 3 May, by the rig\n",
     "pandas": lambda m: labelled(m, ",", column="{}", row="{}"),
     "pandas, named index": lambda m: labelled(m, ",", corner="state", column="{}", row="{}"),
     "pandas, no index": lambda m: labelled(m, ",", column="{}", row=None),
@@ -62,13 +68,12 @@ SQUARE = {"A": [[-1, 0], [0, -2]], "C": [[3, 4]]}
     [
         ({"A": "-1,0\n0,-2"}, [[0, 5], [2, 5]]),
         ({"A": "-1;0\n0;-2"}, [[0.5], [2.5]]),
-        ({"D": "7 7"}, [[0, 5], [2, 5]]),
     ],
 )
 def test_one_column_or_two_is_decided_by_the_others(tmp_path, texts, B):
     save_texts(tmp_path, **SPACED | {"B": "0,5\n2,5"} | texts)
-    notes = assert_reads(tmp_path, **SQUARE, B=B, D=[[7 * ("D" in texts)] * len(B[0])])
-    assert ("saved like the other" in notes) == ("A" in texts)
+    notes = assert_reads(tmp_path, **SQUARE, B=B, D=[[0] * len(B[0])])
+    assert "the format of the first matrix" in notes
 
 
 @pytest.mark.parametrize(
@@ -94,7 +99,7 @@ def test_data_that_counts_up_is_kept(tmp_path):
 @pytest.mark.parametrize(
     ("texts", "cause"),
     [
-        ({"B": "0,5\n2,5"}, "B.csv can be read as 2×2 or as 2×1 with decimal commas"),
+        ({"B": "0,5\n2,5"}, "B.csv can be read as two columns, or as one with decimal commas"),
         ({"B": "1,234\t2\n3\t4"}, "could be 1234 or 1.234"),
         ({"B": '"1,234",2\n3,4'}, "could be 1234 or 1.234"),
         ({"B": "1.234;0,5\n3;4"}, "both 0,5 and 1.234"),
@@ -102,6 +107,8 @@ def test_data_that_counts_up_is_kept(tmp_path):
         ({"B": "5\n3;4"}, "different lengths: line 1"),
         ({"C": "title\n3,4\n#N/A,1"}, 'line 3, field 1, holds "#N/A"'),
         ({"C": "3,4\n#DIV/0!,1"}, "#DIV/0!"),
+        ({"B": "5,n/a\n6,n/a"}, '"n/a"'),
+        ({"C": "3,4\nO.5,l.5"}, '"O.5"'),
         ({"C": "3,nan"}, '"nan"'),
         ({"C": "3,1e999"}, '"1e999"'),
         ({"C": "3,1+2i"}, r'"1\+2i".*real'),

@@ -1,7 +1,16 @@
+import numpy as np
 import pytest
 import scipy.io
 
-from tests.files.samples import MODEL, A, as_text, assert_reads, assert_refused, save_texts
+from tests.files.samples import (
+    MODEL,
+    A,
+    as_text,
+    assert_reads,
+    assert_refused,
+    save_book,
+    save_texts,
+)
 from xlreduce.files import read_model_file
 
 TEXTS = {name: as_text(matrix) for name, matrix in MODEL.items()}
@@ -24,7 +33,7 @@ def test_naming_one_file_picks_its_model(tmp_path):
     assert "read from its folder" in assert_reads(tmp_path / "full_B.csv")
 
 
-@pytest.mark.parametrize("name", ["E (copy).csv", "E.xlsx", "E.mat"])
+@pytest.mark.parametrize("name", ["E (copy).csv", "A.xlsx", "B.mat"])
 def test_matrix_that_is_left_out_is_mentioned(tmp_path, name):
     (tmp_path / name).write_text("1")
     assert f"Not used: {name}" in assert_reads(save_texts(tmp_path, **TEXTS))
@@ -125,10 +134,16 @@ def test_a_mat_file_for_each_matrix(tmp_path):
     assert_refused(tmp_path, "A.mat holds x and y")
 
 
-def test_mat_files_beside_a_model_in_text_are_kept_apart(tmp_path):
-    for name in "AE":
-        scipy.io.savemat(tmp_path / f"{name}.mat", {name: 2 * A})
-    assert "Warning: E.mat was not used" in assert_reads(save_texts(tmp_path, **TEXTS))
+def test_text_comes_before_a_mat_file_of_the_same_name_only(tmp_path):
+    scipy.io.savemat(tmp_path / "A.mat", {"A": 3 * A})
+    scipy.io.savemat(tmp_path / "E.mat", {"E": 2 * np.eye(3)})
+    assert_reads(save_texts(tmp_path, **TEXTS), A=A / 2, B=MODEL["B"] / 2)
+
+
+def test_folder_of_workbooks(tmp_path):
+    for name, matrix in MODEL.items():
+        save_book(tmp_path, {"Sheet1": matrix.tolist()}).rename(tmp_path / f"{name}.xlsx")
+    assert_refused(tmp_path, "A.xlsx is not read as one matrix.*in one workbook")
 
 
 @pytest.mark.parametrize("name", [None, "A_x", "B_x.csv"])
@@ -138,6 +153,6 @@ def test_bad_cell_is_named(tmp_path, name):
     assert_refused(save_group(tmp_path, "{}_y.csv"), 'several models.*A_x cannot be read.*"n/a"')
 
 
-def test_matrices_that_fit_only_as_polynomials_give_a_warning(tmp_path):
-    (warning,) = read_model_file(save_texts(tmp_path, A="2\n5", B="3\n4", C="3 0")).warnings
-    assert "A must be square" in warning
+def test_matrices_that_do_not_fit_are_no_transfer_function(tmp_path):
+    assert_refused(save_texts(tmp_path, A="2\n5", B="3\n4", C="3 0"), "A must be square")
+    assert_refused(save_texts(tmp_path, num="1", den="1 2"), "A must be square.*--name")

@@ -49,7 +49,8 @@ def test_ways_to_write_a_matrix(tmp_path, text):
         "G = ss(A, B, C, D); E = eig(A); Ts = 0.1; Gd = c2d(G, Ts); [num, den] = tfdata(G);",
         "G = ss(A, B, C, D, 'StateName', {'x', 'v', 'a'}); G.InputName = {'u', 'w'};",
         "G = ss(A, B, C, D); set(G, 'OutputName', {'y', 'z'}); H = ss(A, B, C, D);",
-        "K = lqr(A, B, eye(3), eye(2)); loop = ss(A - B*K, B, C, D);",
+        "G = ss(A, B, C, D); H = tf(G); k = 2*dcgain(G); step(G, 2*5); [a, b] = ssdata(G);",
+        "ss(A, B, C, D)",
         "Ts = 0.1; [Ad, Bd] = c2d(A, B, Ts);",
         "Ts = 1; % stop time",
         PLANT,
@@ -84,6 +85,14 @@ def test_statements_that_change_nothing(tmp_path, rest):
         "G = ss(A, B, C, D, 1/100);",
         "G = ss(A, B, C, D, 'TimeUnit', 'hours');",
         "x = [1 2\nA(1) = 0;",
+        "K = lqr(A, B, eye(3), eye(2)); loop = ss(A - B*K, B, C, D);",
+        "step(ss(A, B, C, D, 0.1))",
+        "G = tf(1, [1 1]) * tf(2, [1 3]);",
+        "P = ss(A, B, C, D); G = 2*P;",
+        "P = ss(A, B, C, D); G = feedback(P, eye(2));",
+        "s = tf('s'); G = 1/(s + 1);",
+        "if x, G = ss(A, B, C, D, 0.1); end",
+        "G{1} = ss(A, B, C, D, 0.1);",
     ],
 )
 def test_change_is_refused_by_line(tmp_path, rest):
@@ -114,6 +123,7 @@ def test_constant_matrices(tmp_path):
     "text",
     [
         PLANT + "Ts = 0.5;",
+        PLANT + "ss(A, B, C, D, 0.5)",
         PLANT + "h = 0.5; G = ss(A, B, C, D, h);",
         PLANT + "dt = 0.01; G = ss(A, B, C, D, 'Ts', 0.5);",
         f"function [A, B, C, D, Ts] = plant()\n{PLANT}Ts = .5\nend",
@@ -129,16 +139,14 @@ def test_discrete_model(tmp_path, text):
 
 def test_struct_that_is_replaced(tmp_path):
     text = "s.A = -1; s.B = 1; s.C = 1;\ns = scale(s);"
-    assert_refused(script(tmp_path, text), "line 2 of plant.m changes s.B")
+    assert_refused(script(tmp_path, text), "line 2 of plant.m changes s.A")
 
 
 @pytest.mark.parametrize(
     ("rest", "warning"),
     [
         ("load tuned.mat", "line 5 of plant.m was not run"),
-        ("step(ss(A, B, C, D, 0.1))", "line 5 of plant.m states a sample time"),
         ("tune_plant", "line 5 of plant.m was not run"),
-        ("dt = 0.1; x = x + dt*A*x;", "dt may be the step of a simulation"),
     ],
 )
 def test_warnings(tmp_path, rest, warning):
@@ -159,6 +167,31 @@ def test_transfer_function(tmp_path, text):
     assert (G.num.tolist(), G.den.tolist()) == ([2, 6], [1, 2, 5])
 
 
+@pytest.mark.parametrize(
+    "call", ["filt(num, den, 0.1)", "tf(num, den, 0.1, 'Variable', 'z^-1')", "tf([1 0], den, 0.1)"]
+)
+def test_filter(tmp_path, call):
+    G = read_model_file(script(tmp_path, f"num = 1; den = [1 -0.5]; G = {call};")).system
+    assert (G.num.tolist(), G.den.tolist(), G.dt) == ([1, 0], [1, -0.5], 0.1)
+
+
+def test_time_step_is_not_taken_for_the_sample_time(tmp_path):
+    path = script(tmp_path, PLANT + "dt = 0.1; x = x + dt*A*x;")
+    assert_refused(path, "dt may be a time step.*--dt 0")
+    assert_reads(path, stated=0)
+
+
+def test_name_picks_the_model_that_is_understood(tmp_path):
+    path = script(tmp_path, PLANT + "G = ss(A, B, C, D); T = feedback(G, eye(2));")
+    assert_refused(path, "--name G. T cannot be read: line 5")
+    assert_reads(path, name="G")
+
+
+def test_matrices_that_are_computed_from_a_transfer_function(tmp_path):
+    path = script(tmp_path, "num = 2; den = [1 3]; [A, B, C, D] = tf2ss(num, den);")
+    assert read_model_file(path).system.den.tolist() == [1, 3]
+
+
 def test_several_models(tmp_path):
     path = script(tmp_path, "G = tf(1, [1 1], 'InputDelay', 2); K = tf([1 2], [1 3]);")
     assert_refused(path, r"several models \(G and K\)")
@@ -168,9 +201,7 @@ def test_several_models(tmp_path):
 
 def test_computed_plant_beside_a_literal_controller(tmp_path):
     path = script(tmp_path, "A = -1/T; B = 1; C = 1; K = tf([1 2], [1 3]);")
-    assert (
-        "A may be the one meant, but was passed over: line 1" in read_model_file(path).warnings[0]
-    )
+    assert_refused(path, "A cannot be read: line 1")
 
 
 def test_matrices_in_a_text_file(tmp_path):
@@ -196,6 +227,13 @@ end linearized_model;
 """.replace("LINE", "\n")
 
 
+def test_modelica_joins_vectors_as_columns_and_uses_only_what_its_equations_do(tmp_path):
+    columns = str(C.T.tolist())[1:-1].replace("[", "{").replace("]", "}")
+    text = LINEARIZED.replace(literal(C, ", "), f"[{columns}]").replace(" + D * u", "")
+    text = text.replace("zeros(2, m);", "ones(2, m); parameter Real Ts = 0.1;")
+    assert_reads(script(tmp_path, text, "tank.mo"), D=0 * D)
+
+
 def test_modelica(tmp_path):
     assert "Warning" not in assert_reads(script(tmp_path, LINEARIZED, "tank.mo"), D=0 * D)
 
@@ -204,6 +242,9 @@ def test_modelica(tmp_path):
     ("old", "new", "cause"),
     [
         ("der(x) = A", "der(x) = -A", "line 22 of tank.mo is an equation other than"),
+        ("Real x[n](start=x0)", "Blocks.Discrete.StateSpace s(A=A)", "has a discrete block"),
+        ("Real x[n](start=x0)", "Blocks.Continuous.StateSpace s(A=2*A)", "changes the matrices"),
+        (literal(C, ", "), "[{4, 0.5, 0}; {2, 0, 1}]", "computes C"),
         ("-1234.5", "-k", "line 6 of tank.mo computes A"),
         (
             "Real B[n, m](",

@@ -26,6 +26,15 @@ def test_study_layout(tmp_path):
     assert_reads(write_study(tmp_path / "study.xlsx"), dt=0.1)
 
 
+def test_units_and_notes(tmp_path):
+    sheets = {
+        name: [["x"] * len(rows[0]), ["1/s", "-", "m"][: len(rows[0])]]
+        + [[*row, "label", None, "a note"] for row in rows]
+        for name, rows in SHEETS.items()
+    }
+    assert "the text to its right left out" in assert_reads(save_book(tmp_path, sheets))
+
+
 def test_labels_anywhere(tmp_path):
     sheets = {
         f"Matrix {name.lower()}": [[], ["Title"], [None, None, *"uvw"[: len(rows[0])]]]

@@ -10,8 +10,9 @@ from pathlib import Path
 
 from xlreduce.files.contents import Contents
 from xlreduce.files.formats.matlab import read_mat
+from xlreduce.files.formats.matlab_script import read_script
+from xlreduce.files.formats.modelica import read_modelica
 from xlreduce.files.formats.npz import read_npz
-from xlreduce.files.formats.script import read_modelica, read_script
 
 
 def _read_workbook(path: Path) -> Contents:

@@ -1,21 +1,34 @@
-"""Find the matrix in a sheet or a CSV table, among titles, labels and row or column numbers."""
+"""Find the matrix in a sheet or a CSV table, among titles, labels, units and notes.
+
+The matrix is the smallest block that holds all the numbers. Whatever borders on it must be a label,
+since a line of mistyped or missing numbers would otherwise be lost without a word.
+"""
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from xlreduce.cells.numbers import described, is_blank, is_word, number
-from xlreduce.cells.selection import Row, cell_at, select
+from xlreduce.cells.numbers import held, is_blank, is_word, number
+from xlreduce.cells.selection import Row, cell_at
+from xlreduce.files.contents import (
+    EMPTY,
+    POLYNOMIAL_ROLES,
+    SQUARE_ROLES,
+    ZPK_ROLES,
+    Array,
+    Habit,
+    Reading,
+    Role,
+    Wanted,
+)
 from xlreduce.files.errors import ModelFileError
 from xlreduce.files.limits import check_table_shape
-from xlreduce.files.names import POLYNOMIAL_ROLES, ZPK_ROLES, Role
-from xlreduce.files.readings import EMPTY, Array, Convention, Reading
 
 _LIST_ROLES = *POLYNOMIAL_ROLES, *ZPK_ROLES
 MISSING_VALUE = re.compile(r"\s*(?:<?n/?a>?|null|none|missing|[-–—.?])\s*", re.IGNORECASE)
-_CELL_ADVICE = re.compile(r'"; [^"]*$')
+_UNIT_THAT_STARTS_WITH_ONE = re.compile(r"\s*[(\[]?1 ?/ ?[^\W\d].*|\s*[(\[]1[)\]]\s*")
 
 
 @dataclass(frozen=True)
@@ -31,76 +44,138 @@ class Table:
     exact_edges: bool = False
 
 
-def table_readings(role: Role, table: Table) -> list[Reading]:
-    """The readings of a table. A first row or column of 0, 1, 2, … may be data or numbering."""
-    # A blank after a polynomial is padding. Read as a zero, it would multiply the polynomial by s.
-    rows, columns = _extent(table, exact_edges=table.exact_edges and role not in _LIST_ROLES)
+def read_table(wanted: Wanted, table: Table) -> Reading:
+    """The matrix, without its labels and without any row or column numbers."""
+    rows, columns = _block_of_numbers(table)
     if not rows:
-        return [Reading(table.name, EMPTY)]
-    _check_labels(table, rows, columns)
-    cells, top, left = table.cells, rows[0], columns[0]
-    header = _counts_up([cell_at(cells, top, j) for j in columns[1:]])
-    index = _counts_up([cell_at(cells, i, left) for i in rows[1:]])
-    corner = cell_at(cells, top, left)
-    if header and index and (is_blank(corner) or is_word(corner)):
-        inner = _reading(role, table, rows[1:], columns[1:])
-        return [inner.following(Convention.COLUMN_NUMBERS).following(Convention.ROW_NUMBERS)]
-
-    whole = _reading(role, table, rows, columns)
-    readings = [whole]
-    if role in _LIST_ROLES and 1 in whole.values.shape:  # a leading 1 is a coefficient
-        return readings
-    if len(rows) > 1 and _counts_up(whole.values[0].tolist()):
-        without_header = replace(whole, values=whole.values[1:])
-        readings.append(without_header.following(Convention.COLUMN_NUMBERS))
-    if len(columns) > 1 and _counts_up(whole.values[:, 0].tolist()):
-        without_index = replace(whole, values=whole.values[:, 1:])
-        readings.append(without_index.following(Convention.ROW_NUMBERS))
-        has_heading = [top > 0 and not is_blank(cell_at(cells, top - 1, j)) for j in columns]
-        if not has_heading[0] and all(has_heading[1:]):  # an index column, as pandas writes it
-            return readings[-1:]
-    return readings
-
-
-def _extent(table: Table, *, exact_edges: bool) -> tuple[list[int], range]:
-    """The rows and columns that hold the matrix. Blank rows within it are left out."""
-    selection = select(table.cells, table.name)
-    rows, columns = selection.rows, selection.columns
-    if table.cells and selection.cells is not table.cells:
-        raise ModelFileError(
-            f"{table.name} holds a matrix as text in brackets; give each number a cell of its own"
-        )
-    if selection.is_empty:
-        if selection.label:
-            raise _not_a_number(table, *selection.label)
-        return [], range(0)
-    if exact_edges:
-        return list(range(rows.start, rows.end)), range(columns.start, columns.end)
-    filled = [i for i in rows.filled if not all(map(is_blank, table.cells[i]))]
-    return filled, columns.filled
-
-
-def _check_labels(table: Table, rows: list[int], columns: range) -> None:
-    """Refuse a first row or column of missing values (NA), which would be taken for labels."""
-    above = [(rows[0] - 1, j) for j in columns if rows[0]]
-    beside = [(i, columns[0] - 1) for i in rows if columns[0]]
-    for line in filter(None, (above, beside)):
-        if all(MISSING_VALUE.fullmatch(str(cell_at(table.cells, i, j) or "")) for i, j in line):
-            raise _not_a_number(table, *line[0])
-
-
-def _reading(role: Role, table: Table, rows: list[int], columns: range) -> Reading:
-    check_table_shape(role, table.name, (len(rows), len(columns)))
+        return Reading(table.name, EMPTY)
+    remarks = _check_borders(table, rows, columns)
+    # A blank after a polynomial is padding. Read as a zero, it would multiply the polynomial by s.
+    if table.exact_edges and wanted.role not in _LIST_ROLES:
+        rows, columns = _with_blank_edges(table, rows, columns)
+    numbering = _numbering(wanted, table, rows, columns)
+    rows, columns = (
+        rows[Habit.COLUMN_NUMBERS in numbering :],
+        columns[Habit.ROW_NUMBERS in numbering :],
+    )
+    check_table_shape(wanted.role, table.name, (len(rows), len(columns)))
     values = np.array([_row_values(table, i, columns) for i in rows])
     blanks = np.isnan(values)
-    remarks = []
     if blanks.any():
         i, j = np.argwhere(blanks)[0]
         remarks.append(f"0 for blanks (the first is {table.place(rows[i], columns[j])})")
     if rows[-1] - rows[0] >= len(rows):
         remarks.append("its blank rows left out")
-    conventions = {Convention.COLUMN_NUMBERS: False, Convention.ROW_NUMBERS: False}
-    return Reading(table.name, np.where(blanks, 0.0, values), conventions, tuple(remarks))
+    remarks += [habit.value for habit in numbering]
+    return Reading(table.name, np.where(blanks, 0.0, values), frozenset(numbering), tuple(remarks))
+
+
+def _block_of_numbers(table: Table) -> tuple[list[int], range]:
+    """The rows and columns of the smallest block with all the numbers, less its blank rows."""
+    spans = {}
+    for i, row in enumerate(table.cells):
+        first = next((j for j, cell in enumerate(row) if number(cell) is not None), None)
+        if first is not None:
+            spans[i] = (
+                first,
+                next(j for j in range(len(row), 0, -1) if number(row[j - 1]) is not None),
+            )
+    filled = [i for i, row in enumerate(table.cells) if not all(map(is_blank, row))]
+    if filled and not spans:
+        row = table.cells[filled[-1]]
+        raise _not_a_number(table, filled[-1], max(j for j, c in enumerate(row) if not is_blank(c)))
+    if not spans:
+        return [], range(0)
+    starts, stops = zip(*spans.values(), strict=True)
+    top, bottom = min(spans), max(spans)
+    return [i for i in filled if top <= i <= bottom], range(min(starts), max(stops))
+
+
+def _check_borders(table: Table, rows: list[int], columns: range) -> list[str]:
+    """Refuse a bordering line that is not of labels. Remark on text below or to the right."""
+    sides = {
+        "above": [(rows[0] - 1, j) for j in columns if rows[0]],
+        "to its left": [(i, columns[0] - 1) for i in rows if columns[0]],
+        "below it": [(rows[-1] + 1, j) for j in columns if rows[-1] + 1 < len(table.cells)],
+        "to its right": [(i, columns.stop) for i in rows],
+    }
+    remarks = []
+    for side, places in sides.items():
+        cells = {at: cell for at in places if not is_blank(cell := cell_at(table.cells, *at))}
+        are_missing = all(MISSING_VALUE.fullmatch(str(cell)) for cell in cells.values())
+        for at, cell in cells.items():
+            if are_missing or not _is_label(cell):
+                raise _not_a_number(table, *at)
+        if cells and side in ("below it", "to its right"):
+            remarks.append(f"the text {side} left out")
+    return remarks
+
+
+def _is_label(cell: object) -> bool:
+    is_unit = _UNIT_THAT_STARTS_WITH_ONE.fullmatch(str(cell))
+    return bool(is_unit) or (is_word(cell) and not re.match(r"=\S", str(cell)))
+
+
+def _with_blank_edges(table: Table, rows: list[int], columns: range) -> tuple[list[int], range]:
+    """The block with the blank lines around it, up to the edges of the table or to its labels."""
+
+    def widened(start: int, stop: int, end: int, is_empty: Callable[[int], bool]) -> range:
+        while start and is_empty(start - 1):
+            start -= 1
+        while stop < end and is_empty(stop):
+            stop += 1
+        return range(start, stop)
+
+    cells = table.cells
+    tall = widened(
+        rows[0], rows[-1] + 1, len(cells), lambda i: all(map(is_blank, cells[i][columns.start :]))
+    )
+    wide = widened(
+        columns.start,
+        columns.stop,
+        len(cells[0]),
+        lambda j: all(is_blank(cells[i][j]) for i in tall),
+    )
+    return list(tall), wide
+
+
+def _numbering(wanted: Wanted, table: Table, rows: list[int], columns: range) -> list[Habit]:
+    """Which of the first row and column only count 0, 1, 2, …, as pandas writes them."""
+    cells, top, left = table.cells, rows[0], columns[0]
+    header, index = (
+        [cell_at(cells, top, j) for j in columns],
+        [cell_at(cells, i, left) for i in rows],
+    )
+    if number(header[0]) is None and _counts_up(header[1:]) and _counts_up(index[1:]):
+        return [Habit.COLUMN_NUMBERS, Habit.ROW_NUMBERS]
+    has_heading = [top > 0 and not is_blank(cell_at(cells, top - 1, j)) for j in columns]
+    if len(columns) > 1 and _counts_up(index) and not has_heading[0] and all(has_heading[1:]):
+        return [Habit.ROW_NUMBERS]
+
+    height, width = wanted.rows, wanted.columns
+    if wanted.role in SQUARE_ROLES and not height:
+        height = width = min(len(rows), len(columns))
+    elif wanted.role in _LIST_ROLES and 1 in (len(rows), len(columns)):
+        return []  # a leading 1 is a coefficient
+    elif wanted.role in (Role.DEN, Role.POLES):
+        height, width = (1, None) if len(rows) == 2 and _counts_up(header) else (None, 1)
+    lines = (
+        (Habit.COLUMN_NUMBERS, header, len(rows), height),
+        (Habit.ROW_NUMBERS, index, len(columns), width),
+    )
+    return [
+        habit
+        for habit, line, count, size in lines
+        if count > 1
+        and _counts_up(line)
+        and (count == size + 1 if size else habit in wanted.habits)
+    ]
+
+
+def _counts_up(cells: Row) -> bool:
+    """Whether these are 0, 1, 2, … or 1, 2, 3, …"""
+    first = number(cells[0]) if cells else None
+    return first in (0, 1) and all(number(c) == k for k, c in enumerate(cells, int(first or 0)))
 
 
 def _row_values(table: Table, i: int, columns: range) -> Array:
@@ -122,15 +197,8 @@ def _row_values(table: Table, i: int, columns: range) -> Array:
     return values
 
 
-def _counts_up(cells: Row) -> bool:
-    """Whether these are 0, 1, 2, … or 1, 2, 3, …"""
-    first = number(cells[0]) if cells else None
-    return first in (0, 1) and all(number(c) == k for k, c in enumerate(cells, int(first or 0)))
-
-
 def _not_a_number(table: Table, i: int, j: int) -> ModelFileError:
-    found = _CELL_ADVICE.sub('"', described(table.cells[i][j]))
     return ModelFileError(
-        f"{table.name}, {table.place(i, j)}, holds {found}; export real, finite numbers, with any "
-        "title or labels above them or to their left"
+        f"{table.name}, {table.place(i, j)}, holds {held(table.cells[i][j])}; export real, finite "
+        "numbers, each in a cell of its own, with only words around them"
     )

@@ -1,19 +1,16 @@
 """Read a matrix from CSV or similar text, separated by commas, semicolons, tabs, bars or spaces."""
 
 import csv
-import math
 import re
 from collections.abc import Iterable
-from dataclasses import replace
 
 from xlreduce.cells.literals import plain_floats
 from xlreduce.cells.numbers import is_word
 from xlreduce.core.limits import SPARSE_STATES
+from xlreduce.files.contents import SQUARE_ROLES, Habit, Reading, Role, Wanted
 from xlreduce.files.errors import ModelFileError, damaged
-from xlreduce.files.formats.cell_table import MISSING_VALUE, Table, table_readings
+from xlreduce.files.formats.cell_table import MISSING_VALUE, Table, read_table
 from xlreduce.files.limits import MAX_TABLE_SIDE, check_table_shape
-from xlreduce.files.names import Role
-from xlreduce.files.readings import Convention, Reading
 
 Lines = dict[int, str]
 
@@ -24,6 +21,15 @@ _CSV_COMMENT = re.compile(r"\s*(?:%|//|#(?!N/?[AVDB]\b|[A-ZÀ-Ý¡¿/0]+[!?]|#+[
 _QUOTED_FIELD = re.compile(r'"[^"]*"')
 _SPACE_RUN = re.compile(r"[ \t]{2,}|\t")  # not the no-break spaces that group digits
 _COMMA_AFTER_WORD = re.compile(r"(?<=[^\W\d]),")  # never a decimal comma
+_DIGIT = re.compile("[0-9]")
+_STARTS_WITH_NUMBER = re.compile(r"[\s,;|]*[-+]?[.,]?[0-9]")
+# Either follows a number or a label with no comma. One in a note after the numbers does not count.
+_SEMICOLON_OR_BAR = re.compile(r"[0-9.]\s*([;|])|^[^,]*?([;|])")
+_SPACE_BETWEEN_NUMBERS = re.compile(r"(?<!\S)[-+]?[0-9][-+0-9,eEdD]*(?<!,) +[-+]?[0-9]")
+_SEPARATING_COMMA = re.compile(r"\.[0-9]+,|,[^0-9]|,[0-9]+,")
+_ONE_NUMBER_OR_TWO = re.compile(
+    r"(?:[^,]*[^,\s]\s)?\s*[-+]?[0-9]+(?:,[0-9]+(?:[eEdD][-+]?[0-9]+)?)?\s*"
+)
 # In 1,234 or 1.234 the mark may be decimal or group thousands. Only other numbers can show which.
 _THOUSANDS = {
     ",": re.compile(r"[-+−]?[1-9][0-9]{0,2}(?:,[0-9]{3})+(?:\.[0-9]+)?"),
@@ -32,21 +38,31 @@ _THOUSANDS = {
 _HAS_MARK = re.compile(r"[-+−]?[0-9.,\u00a0\u2009\u202f]{0,400}[.,][0-9]+(?:[eEdD][-+−]?[0-9]+)?")
 
 
-def read_delimited(role: Role, name: str, text: str) -> list[Reading]:
-    """The readings for each separator that gives a matrix."""
-    declared = _SEPARATOR_DECLARATION.match(text)
-    lines = _lines(role, name, text)
-    if declared:
+def read_delimited(wanted: Wanted, name: str, text: str) -> Reading:
+    """The matrix, with the habits that its file shows."""
+    lines = _lines(wanted.role, name, text)
+    if declared := _SEPARATOR_DECLARATION.match(text):
         del lines[1]
-    readings, errors = [], []
-    for separator in [declared[1]] if declared else _separators(lines):
-        try:
-            readings += _readings(role, name, lines, separator)
-        except ModelFileError as error:
-            errors.append(error)
-    if not readings:
-        raise errors[0]
-    return readings
+    numeric, remarks = _lines_of_numbers(lines), list[str]()
+    separator = declared[1] if declared else _separator(numeric)
+    if not declared and separator == "," and all(map(_ONE_NUMBER_OR_TWO.fullmatch, numeric)):
+        separator, remarks = _comma_or_decimal_mark(wanted, name, numeric)
+    rows = _without_titles(_fields(wanted.role, name, lines, separator))
+    mark, doubtful_number = _decimal_mark(name, rows.values(), separator)
+    numbers, cells = list(rows), [_cells(row, mark) for row in rows.values()]
+    reading = read_table(
+        wanted, Table(name, cells, lambda i, j: f"line {numbers[i]}, field {j + 1}")
+    )
+    habits = set(reading.habits)
+    if mark == "," or (separator == ";" and mark != "."):
+        habits.add(Habit.DECIMAL_COMMAS)
+    elif separator == ",":
+        habits.add(Habit.COMMAS)
+    if mark == ",":
+        remarks.insert(0, Habit.DECIMAL_COMMAS.value)
+    return Reading(
+        name, reading.values, frozenset(habits), (*reading.remarks, *remarks), doubtful_number
+    )
 
 
 def _lines(role: Role, name: str, text: str) -> Lines:
@@ -68,70 +84,73 @@ def _lines(role: Role, name: str, text: str) -> Lines:
     return kept
 
 
-def _separators(lines: Lines) -> list[str]:
-    """The possible separators, judged by the last line of numbers, since a title may hold any."""
-    last = next((line for line in reversed(lines.values()) if re.search("[0-9]", line)), "")
-    text = _QUOTED_FIELD.sub("_", last)
-    if ";" in text or "|" in text:
-        return [";" if ";" in text else "|"]
-    if "\t" in text and ",\t" not in text and ("\t" in text.strip() or "," not in text):
-        return ["\t"]
-    if "," in text:
-        return [",", " "]
-    return [" "]
+def _lines_of_numbers(lines: Lines) -> list[str]:
+    """The lines that start with a number, or failing those that have one. Quotes hide a field."""
+    masked = [_QUOTED_FIELD.sub("0.0", line) for line in lines.values() if _DIGIT.search(line)]
+    return [line for line in masked if _STARTS_WITH_NUMBER.match(line)] or masked
 
 
-def _readings(role: Role, name: str, lines: Lines, separator: str) -> list[Reading]:
-    count = sum(line.count(separator) + 1 for line in lines.values())
-    if separator != " " and count > MAX_TABLE_SIDE**2:  # spaces may only align the columns
-        check_table_shape(role, name, (len(lines), math.ceil(count / len(lines))))
-    rows = _without_titles({k: _fields(role, name, line, separator) for k, line in lines.items()})
-    mark, ambiguous_number = _decimal_mark(name, rows.values(), separator)
-    numbers = list(rows)
-    cells = [_cells(row, mark) for row in rows.values()]
-    table = Table(name, cells, lambda i, j: f"line {numbers[i]}, field {j + 1}")
-
-    conventions = {}
-    if mark or separator == ";":
-        conventions[Convention.DECIMAL_COMMA] = mark != "."
-    if separator == ",":
-        conventions[Convention.DECIMAL_COMMA] = False
-    remarks = (Convention.DECIMAL_COMMA.value,) if mark == "," else ()
-    return [
-        replace(
-            reading,
-            conventions={**reading.conventions, **conventions},
-            remarks=reading.remarks + remarks,
-            ambiguous_number=ambiguous_number,
-        )
-        for reading in table_readings(role, table)
-    ]
+def _separator(numeric: list[str]) -> str:
+    """The separator in the lines of numbers, since a title or a note may hold any."""
+    last = numeric[-1] if numeric else ""
+    if found := _SEMICOLON_OR_BAR.search(last) or _SEMICOLON_OR_BAR.search("".join(numeric[:1])):
+        return found[1] or found[2]
+    if "\t" in last and ",\t" not in last and ("\t" in last.strip() or "," not in last):
+        return "\t"
+    is_spaced = _SPACE_BETWEEN_NUMBERS.search(last) and not _SEPARATING_COMMA.search(last)
+    return "," if "," in last and not is_spaced else " "
 
 
-def _fields(role: Role, name: str, line: str, separator: str) -> list[str]:
+def _comma_or_decimal_mark(wanted: Wanted, name: str, numeric: list[str]) -> tuple[str, list[str]]:
+    """The separator where each line is like `0,5`, and a remark if it was assumed."""
+    columns = wanted.columns if _STARTS_WITH_NUMBER.match(numeric[0]) else None
+    if not all("," in line for line in numeric):
+        return " ", []
+    if wanted.role in SQUARE_ROLES and not wanted.rows:
+        columns = min(len(numeric), 2)
+    elif wanted.role in (Role.DEN, Role.POLES) and len(numeric) == 1:
+        columns = 2
+    if columns:
+        return " " if columns == 1 and Habit.ROW_NUMBERS not in wanted.habits else ",", []
+    if wanted.habits & {Habit.COMMAS, Habit.DECIMAL_COMMAS}:
+        return "," if Habit.COMMAS in wanted.habits else " ", ["the format of the first matrix"]
+    raise ModelFileError(
+        f"{name} can be read as two columns, or as one with decimal commas; save it with decimal "
+        "points, as in 1.5 or 1.0,5.0"
+    )
+
+
+def _fields(role: Role, name: str, lines: Lines, separator: str) -> dict[int, list[str]]:
+    """The fields of each line. A table that is too large is refused before it is split."""
+    texts = list(lines.values())
     if separator == " ":
-        line = _SPACE_RUN.sub(" ", _COMMA_AFTER_WORD.sub(" ", line).strip())
-    if (count := line.count(separator) + 1) > MAX_TABLE_SIDE:
-        check_table_shape(role, name, (1, count))
-    if '"' not in line:
-        return list(map(str.strip, line.split(separator)))
+        texts = [_SPACE_RUN.sub(" ", _COMMA_AFTER_WORD.sub(" ", line).strip()) for line in texts]
+    if (width := 1 + max((line.count(separator) for line in texts), default=0)) > MAX_TABLE_SIDE:
+        check_table_shape(role, name, (len(texts), width))
+    rows, reader = {}, csv.reader(texts, delimiter=separator, skipinitialspace=True)
+    numbers = list(lines)
     try:
-        (fields,) = csv.reader([line], delimiter=separator, skipinitialspace=True)
+        for fields in reader:
+            rows[numbers[reader.line_num - 1]] = list(map(str.strip, fields))
     except csv.Error as error:
         raise damaged(name, error) from error
-    return list(map(str.strip, fields))
+    return rows
 
 
 def _without_titles(rows: dict[int, list[str]]) -> dict[int, list[str]]:
-    """Drop title lines such as `Model 2 of 3`, unless the matrix's rows also start with words."""
-    last = next(reversed(rows.values()), [""])
-    if is_word(last[0]):
+    """Drop lines such as `Model 2 of 3` around the matrix, unless its rows too start with words."""
+    data = [k for k, row in rows.items() if not is_word(row[0])]
+    if not data or (not rows[data[-1]][0] and data[-1] != max(rows)):
         return rows
-    for k, row in list(rows.items()):
-        if not is_word(row[0]) or len(row) == len(last) or all(map(MISSING_VALUE.fullmatch, row)):
-            break
-        del rows[k]
-    return rows
+    width = len(rows[data[-1]])
+    return {
+        k: row
+        for k, row in rows.items()
+        if data[0] <= k <= data[-1]
+        or len(row) == width
+        or (k > data[-1] and len(row) < width)
+        or all(map(MISSING_VALUE.fullmatch, row))
+    }
 
 
 def _cells(fields: list[str], mark: str) -> list[str] | list[float]:

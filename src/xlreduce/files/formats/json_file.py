@@ -9,13 +9,22 @@ from typing import Any
 
 import numpy as np
 
-from xlreduce.files.contents import UNSPECIFIED_DT, Contents, Source
+from xlreduce.files.contents import (
+    EMPTY,
+    POLYNOMIAL_ROLES,
+    UNSPECIFIED_DT,
+    Contents,
+    Reading,
+    Role,
+    Source,
+    Wanted,
+    array_reading,
+)
 from xlreduce.files.errors import ModelFileError, not_numbers
 from xlreduce.files.formats.complex_numbers import complex_number
 from xlreduce.files.formats.text_file import read_text
 from xlreduce.files.limits import check_shape, check_variable_count
-from xlreduce.files.names import POLYNOMIAL_ROLES, Role, names_a_part, parse_name
-from xlreduce.files.readings import EMPTY, Reading, array_reading
+from xlreduce.files.names import plain_roles, splits
 
 _JSON_ADVICE = 'write each matrix as a list of rows, as in {"A": [[0, 1], [-2, -3]], "B": …}'
 _PYTHON_WORDS = {"True": "true", "False": "false", "None": "null", "nan": "NaN", "inf": "Infinity"}
@@ -58,7 +67,7 @@ def _object(file: str, pairs: list[tuple[str, Any]]) -> dict[str, Any] | complex
     """An object, or the complex number that it stands for."""
     found: dict[str, Any] = {}
     for key, value in pairs:
-        if key in found and found[key] != value and names_a_part(key):
+        if key in found and found[key] != value and splits(key):
             raise ModelFileError(f"{file} has the key {key} twice; keep one")
         found[key] = value
     for keys in _COMPLEX_KEYS:
@@ -69,8 +78,8 @@ def _object(file: str, pairs: list[tuple[str, Any]]) -> dict[str, Any] | complex
 
 def _leaves(name: str, value: Any, depth: int) -> Iterator[tuple[str, Any]]:
     """The values with their paths, written as MATLAB does: plant.A or runs(2).A."""
-    parsed = parse_name(name.rpartition(".")[2])
-    if isinstance(value, dict) and parsed and not parsed[0] and not any(map(names_a_part, value)):
+    is_part = plain_roles(name.rpartition(".")[2])
+    if isinstance(value, dict) and is_part and not any(map(splits, value)):
         yield name, value  # a matrix with its size, such as {"rows": 2, "data": …}
     elif isinstance(value, dict) and depth < _MAX_JSON_DEPTH:
         for key, item in value.items():
@@ -82,7 +91,9 @@ def _leaves(name: str, value: Any, depth: int) -> Iterator[tuple[str, Any]]:
         yield name, value
 
 
-def _read(name: str, value: Any, role: Role) -> list[Reading]:
+def _read(name: str, value: Any, wanted: Wanted) -> Reading:
+    if (role := wanted.role) is Role.VARIABLE:
+        return Reading(name, np.array(str(value)))
     if isinstance(value, dict):
         rows = value.get("data", value.get("value", value.get("values")))
         if not (isinstance(rows, list) and all(isinstance(row, list) for row in rows)):
@@ -95,7 +106,7 @@ def _read(name: str, value: Any, role: Role) -> list[Reading]:
         cells = cells[0, 0]  # python-control has a list for each output and input
     check_shape(role, name, cells.shape)
     numbers = [_number(name, cell) for cell in cells.flat]
-    return array_reading(role, name, np.reshape(numbers, cells.shape) if numbers else EMPTY)
+    return array_reading(wanted, name, np.reshape(numbers, cells.shape) if numbers else EMPTY)
 
 
 def _number(name: str, cell: Any) -> complex:

@@ -6,10 +6,9 @@ import re
 import numpy as np
 from scipy.sparse import csc_array
 
+from xlreduce.files.contents import Array, Reading, Wanted, array_reading
 from xlreduce.files.errors import ModelFileError, damaged
 from xlreduce.files.limits import Budget, check_shape
-from xlreduce.files.names import Role
-from xlreduce.files.readings import Array, Reading, array_reading
 
 MARKET_BANNER = re.compile(r"\s*%%?MatrixMarket\b(.{0,200})", re.IGNORECASE)
 _MARKET_DATA_LINE = re.compile(r"^[ \t]*[^%\s].{0,200}", re.MULTILINE)
@@ -18,7 +17,7 @@ _MIRROR_SIGNS = {"general": 0, "symmetric": 1, "hermitian": 1, "skew-symmetric":
 _FORTRAN_EXPONENT = bytes.maketrans(b"dD", b"ee")
 
 
-def read_market(role: Role, name: str, text: str) -> list[Reading]:
+def read_market(wanted: Wanted, name: str, text: str) -> Reading:
     sparse, per_value, sign = _parse_banner(name, text)
     line = _MARKET_DATA_LINE.search(text)
     sizes = line[0].split() if line else []
@@ -26,7 +25,7 @@ def read_market(role: Role, name: str, text: str) -> list[Reading]:
         raise damaged(name, "its line of sizes is not valid")
     rows, columns, *declared = map(int, sizes)
     shape = rows, columns
-    check_shape(role, name, shape)
+    check_shape(wanted.role, name, shape)
     if sign and rows != columns:
         raise damaged(name, "it is symmetric but not square")
 
@@ -47,7 +46,7 @@ def read_market(role: Role, name: str, text: str) -> list[Reading]:
     elif sign:  # the lower triangle, by column
         j, i = np.triu_indices(rows, k=int(sign < 0))
     else:
-        return array_reading(role, name, values.reshape(shape, order="F"))
+        return array_reading(wanted, name, values.reshape(shape, order="F"))
     matrix = csc_array((values, (i, j)), shape=shape)  # duplicate entries are summed
     if sign:
         off_diagonal = csc_array((values * (i != j), (i, j)), shape=shape)
@@ -56,7 +55,7 @@ def read_market(role: Role, name: str, text: str) -> list[Reading]:
                 f"{name} is marked as symmetric but lists both triangles; mark it as general"
             )
         matrix = matrix + sign * off_diagonal.T
-    return array_reading(role, name, matrix)
+    return array_reading(wanted, name, matrix)
 
 
 def _parse_banner(name: str, text: str) -> tuple[bool, int, int]:

@@ -14,11 +14,18 @@ import numpy as np
 from numpy.lib import format as npy
 from scipy import sparse
 
-from xlreduce.files.contents import Contents, Source
+from xlreduce.files.contents import (
+    Array,
+    Contents,
+    Reading,
+    Role,
+    Source,
+    Wanted,
+    array_reading,
+    as_doubles,
+)
 from xlreduce.files.errors import ModelFileError, damaged, not_numbers
 from xlreduce.files.limits import Budget, check_shape
-from xlreduce.files.names import Role
-from xlreduce.files.readings import Array, Reading, array_reading, as_doubles
 
 _NPZ_ADVICE = "export with np.savez('model.npz', A=A, B=B, C=C, D=D)"
 _NPZ_ARCHIVE_ERRORS = zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, OverflowError
@@ -39,14 +46,16 @@ def read_npz(path: Path, budget: Budget | None = None) -> Contents:
     return Contents(path.name, sources, _NPZ_ADVICE)
 
 
-def read_npy(role: Role, name: str, data: bytes) -> list[Reading]:
-    values = _array(name, data)
+def read_npy(wanted: Wanted, name: str, data: bytes) -> Reading:
+    values, role = _array(name, data), wanted.role
+    if role is Role.VARIABLE and values.size == 1:
+        return Reading(name, values.astype(str))
     if values.dtype.kind not in "biufc":
         raise not_numbers(name, "text or records")
     check_shape(role, name, values.shape)
     if role is Role.SAMPLE_TIME and values.dtype.kind == "b":
         values = np.where(values, -1, 0)  # python-control's True is MATLAB's -1
-    return array_reading(role, name, values)
+    return array_reading(wanted, name, values)
 
 
 def _array(name: str, data: bytes) -> Array:
@@ -69,13 +78,13 @@ def _array(name: str, data: bytes) -> Array:
 
 
 def _read_sparse(
-    path: Path, members: list[zipfile.ZipInfo], budget: Budget, role: Role
-) -> list[Reading]:
+    path: Path, members: list[zipfile.ZipInfo], budget: Budget, wanted: Wanted
+) -> Reading:
     """Read a file of `scipy.sparse.save_npz`, whose own reader trusts the sizes and indices."""
     parts = {m.filename[:-4]: _array(path.name, _unpack(path, m, budget)) for m in members}
     with _report_damage(path.name):
         shape, data = tuple(map(int, parts["shape"])), as_doubles(parts["data"])
-        check_shape(role, path.name, shape)
+        check_shape(wanted.role, path.name, shape)
         layout = parts["format"].astype(str).item()
         if layout == "coo":
             places = parts["coords"] if "coords" in parts else (parts["row"], parts["col"])
@@ -87,13 +96,13 @@ def _read_sparse(
             arrays = data, parts["indices"], parts["indptr"]
             matrix = kind[layout](arrays, shape=shape, copy=True)
             matrix.check_format(full_check=True)
-        return array_reading(role, path.name, matrix if len(shape) == 2 else matrix.toarray())
+        return array_reading(wanted, path.name, matrix if len(shape) == 2 else matrix.toarray())
 
 
 def _read_member(
-    path: Path, member: zipfile.ZipInfo, name: str, budget: Budget, role: Role
-) -> list[Reading]:
-    return read_npy(role, name, _unpack(path, member, budget))
+    path: Path, member: zipfile.ZipInfo, name: str, budget: Budget, wanted: Wanted
+) -> Reading:
+    return read_npy(wanted, name, _unpack(path, member, budget))
 
 
 def _unpack(path: Path, member: zipfile.ZipInfo, budget: Budget) -> bytes:

@@ -1,7 +1,7 @@
 """Read the bytes of a file that may be gzipped, and decode text of any usual encoding."""
 
-import codecs
 import gzip
+import json
 import re
 import zlib
 from pathlib import Path
@@ -35,14 +35,11 @@ def read_bytes(path: Path, budget: Budget, *, gzipped: bool) -> bytes:
 
 
 def decode(name: str, data: bytes) -> str:
-    """Decode a text file, with line feeds as line endings and ASCII forms of digits and signs.
+    """Decode UTF-8, UTF-16 or UTF-32, with line feeds as line endings and ASCII digits and signs.
 
-    Digits are the same in all code pages, so guessing the wrong one can only garble a label.
+    Numbers are the same in every Windows code page, so one of those can only garble a label.
     """
-    try:
-        text = data.decode(_encoding(data))
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", "replace")
+    text = data.decode(json.detect_encoding(data), "replace")
     if "\0" in text:
         raise ModelFileError(f"{name} is not a text file, or is damaged; save it as plain text")
     text = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
@@ -57,14 +54,3 @@ def _inside_fence(name: str, text: str) -> str:
     if len(blocks) > 2:
         raise ModelFileError(f"{name} has several fenced blocks; keep only the matrix's own")
     return "\n" * before.count("\n") + blocks[0] if len(blocks) == 2 else text
-
-
-def _encoding(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    even, odd = data[0:200:2].count(0), data[1:200:2].count(0)
-    if even == odd:
-        return "utf-8"
-    return "utf-16-be" if even > odd else "utf-16-le"

@@ -9,9 +9,8 @@ from xlreduce.core.errors import ModelError
 from xlreduce.core.models import Model
 from xlreduce.files.contents import Contents
 from xlreduce.files.formats.json_file import read_json
-from xlreduce.files.formats.script import read_script
+from xlreduce.files.formats.matlab_script import read_script
 from xlreduce.files.formats.text_file import read_text
-from xlreduce.files.names import parse_name
 
 _MATRIX_ASSIGNMENT = re.compile(r"=\s*\[")
 # What `export` prints may be saved with its notes, or below a title.
@@ -25,8 +24,6 @@ def read_whole_text(path: Path, dt: float | None, *, by_parts: bool) -> Model | 
     """
     text = read_text(path)
     is_json = path.suffix.lower() == ".json"
-    if not is_json and parse_name(path.stem) and not model_text.is_model_text(text):
-        return None
     braced = _BRACED_LINES.fullmatch(text)
     if braced and not by_parts:
         with suppress(ModelError):  # JSON may have other keys, and its reader names any fault

@@ -1,6 +1,5 @@
 """Read a workbook as it was saved: a sheet or a name for each matrix, or a cell with a model."""
 
-import re
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -12,12 +11,11 @@ from xlreduce.cells.numbers import is_blank, number
 from xlreduce.cells.transfer_matrix import holds_transfer_matrix, read_transfer_matrix
 from xlreduce.core.limits import CELLS
 from xlreduce.core.models import Model
-from xlreduce.files.contents import Contents, Source
+from xlreduce.files.contents import Contents, Reading, Source, Wanted
 from xlreduce.files.errors import ModelFileError, join_names
-from xlreduce.files.formats.cell_table import Table, table_readings
-from xlreduce.files.limits import MAX_TABLE_SIDE, check_shape, check_table_shape, table_too_large
-from xlreduce.files.names import Role, parse_name
-from xlreduce.files.readings import Reading
+from xlreduce.files.formats.cell_table import Table, read_table
+from xlreduce.files.limits import MAX_TABLE_SIDE, check_shape, table_too_large
+from xlreduce.files.names import splits
 from xlreduce.hosts.workbook.addresses import (
     LAST_COLUMN,
     LAST_ROW,
@@ -35,7 +33,6 @@ _WORKBOOK_ADVICE = (
     "put each matrix on a sheet named A, B, C or D, or name its range A, B, C_ or D; for a model "
     "that is in a cell, give --name 'Sheet!D9'"
 )
-_LAST_CELL_NUMBER = re.compile(rb'<c(?: (?:[rs]="\w+"|t="n"))*><v>[^<]+</v></c>$')
 
 
 def read_workbook(path: Path) -> Contents:
@@ -47,7 +44,7 @@ def read_workbook(path: Path) -> Contents:
         if scope:
             name += f" on sheet {scope}"
         sources.append(Source(key, name, partial(reader.read_name, name, formula)))
-        if area and parse_name(area.sheet) == parse_name(key) is not None:
+        if area and {s[:2] for s in splits(area.sheet)} & {s[:2] for s in splits(key)}:
             named_sheets.add(area.sheet)
     # If the name A refers to a range on sheet A, the name is used and the sheet is not.
     sheets = [
@@ -81,8 +78,7 @@ def read_model_in_cells(path: Path, reference: str, dt: float) -> Model:
 
 def _open(path: Path) -> "_Reader":
     try:
-        package = Package(parts := unpack(path))
-        _check_rows_of_A(package, parts)
+        package = Package(unpack(path))
         book = read_book(package)
         return _Reader(book, _never_calculated(package, book))
     except Damaged as error:
@@ -101,34 +97,34 @@ class _Reader:
         sheet = self.book.find_sheet(sheet_name or "")
         return parse_area(sheet.name, address) if sheet else None
 
-    def read_sheet(self, sheet: Sheet, role: Role) -> list[Reading]:
+    def read_sheet(self, sheet: Sheet, wanted: Wanted) -> Reading:
         whole = Area(sheet.name, 1, 1, LAST_ROW, LAST_COLUMN)
-        return self._read_area(role, f"sheet {sheet.name}", whole)
+        return self._read_area(wanted, f"sheet {sheet.name}", whole)
 
-    def read_name(self, name: str, formula: str, role: Role) -> list[Reading]:
+    def read_name(self, name: str, formula: str, wanted: Wanted) -> Reading:
         if area := self.area(formula):
-            return self._read_area(role, name, area)
+            return self._read_area(wanted, name, area)
         if (constant := number(formula.removeprefix("="))) is not None:
-            return [Reading(name, np.array([[constant]]))]
+            return Reading(name, np.array([[constant]]))
         raise ModelFileError(
             f"{name} refers to {formula[:60]}; make it refer to one range in this workbook"
         )
 
-    def _read_area(self, role: Role, name: str, area: Area) -> list[Reading]:
+    def _read_area(self, wanted: Wanted, name: str, area: Area) -> Reading:
         sheet = self.book.sheets[area.sheet]
         self.check_calculated(sheet, area)
         exact_edges = max(area.height, area.width) <= MAX_TABLE_SIDE
         if not exact_edges:
             area = _filled_part(sheet, area)
         if max(area.height, area.width) > MAX_TABLE_SIDE:
-            check_shape(role, name, (area.height, area.width))
+            check_shape(wanted.role, name, (area.height, area.width))
             raise table_too_large(name, max(area.height, area.width))
         cells = [[sheet.stored_value(i, j) for j in area.columns] for i in area.rows]
 
         def place(i: int, j: int) -> str:
             return f"cell {cell_address(area.top + i, area.left + j)}"
 
-        return table_readings(role, Table(name, cells, place, exact_edges))
+        return read_table(wanted, Table(name, cells, place, exact_edges))
 
     def check_calculated(self, sheet: Sheet, area: Area) -> None:
         for formula in sheet.formulas:
@@ -164,17 +160,3 @@ def _never_calculated(package: Package, book: Book) -> bool:
         for sheet in book.sheets.values()
         for formula in sheet.formulas
     )
-
-
-def _check_rows_of_A(package: Package, parts: dict[str, bytes]) -> None:
-    """Refuse a sheet A with too many rows of numbers, before spending a minute on parsing it."""
-    workbook = next(iter(package.related("", "officeDocument")), "xl/workbook.xml")
-    links = {link.id: link.part for link in package.relationships(workbook)}
-    for entry in package.read(workbook).iterfind("{*}sheets/{*}sheet"):
-        name = entry.get("name", "")
-        if parse_name(name) == ("", Role.A):
-            link = next((str(v) for key, v in entry.items() if str(key).endswith("}id")), "")
-            xml = parts.get(links.get(link, ""), b"")
-            ends = (end.start() for end in re.finditer(b"</row>", xml))
-            rows = sum(bool(_LAST_CELL_NUMBER.search(xml, max(0, end - 100), end)) for end in ends)
-            check_table_shape(Role.A, f"sheet {name}", (rows, 1))

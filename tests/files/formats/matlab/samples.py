@@ -5,6 +5,7 @@ from unittest import mock
 
 import numpy as np
 import pytest
+from scipy.sparse import issparse
 
 from xlreduce.files import read_model_file
 
@@ -21,6 +22,8 @@ def element(kind, data, order="<"):
 
 
 def matrix(value):
+    if issparse(value):
+        return value
     return np.array(value, ndmin=2) * 1.0 if np.size(value) else np.zeros(np.shape(value) or (0, 0))
 
 
@@ -53,7 +56,13 @@ def lti(kind, data_class, fields, Ts=0, outer=None, **delays):
 
 
 def ss(a, b, c, d, e=(), **options):
-    fields = dict(zip("abcde", map(matrix, (a, b, c, d, np.array(e, ndmin=2))), strict=True))
+    fields = dict(
+        zip(
+            "abcde",
+            map(matrix, (a, b, c, d, e if issparse(e) else np.array(e, ndmin=2))),
+            strict=True,
+        )
+    )
     return lti("ss", "ltipack.ssdata", fields, **options)
 
 

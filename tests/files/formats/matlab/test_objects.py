@@ -280,22 +280,10 @@ def test_without_mat_io_only_objects_and_hdf5_are_refused(tmp_path, monkeypatch)
 # The objects below are those that SciPy reads without mat-io.
 
 
-def old(kind, parent, **fields):
-    return MatlabObject(structs(fields | {"lti": MatlabObject(structs(parent), "lti")}), kind)
-
-
-def test_objects_of_old_releases(tmp_path):
-    wrapped = {name.lower(): cells([[MODEL[name]]]) for name in "ABC"}
-    G = old(
-        "ss",
-        {"Ts": 0.1, "InputDelay": np.zeros((2, 1))},
-        **wrapped,
-        d=D,
-        e=cells([[np.zeros((0, 0))]]),
-    )
-    assert_reads(save_mat(tmp_path, {"G": G}), dt=0.1)
-    G = old("tf", {"Ts": 0.1, "ioDelay": 2.0}, num=cells([[[0, 1]]]), den=cells([[[1, -0.5]]]))
-    assert_is(save_mat(tmp_path, {"G": G}), lambda z: z**-2 / (z - 0.5), 0.1, 3)
+def test_object_of_a_release_before_2010_is_refused(tmp_path):
+    fields = {name.lower(): value for name, value in MODEL.items()}
+    G = MatlabObject(structs(fields | {"lti": MatlabObject(structs({"Ts": 0.0}), "lti")}), "ss")
+    assert_refused(save_mat(tmp_path, {"G": G}), r"unknown layout.*ssdata\(G\)")
 
 
 def test_objects_that_octave_saved_as_structs(tmp_path):

@@ -8,13 +8,13 @@ import math
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from xlreduce.child_process import ChildProcess, StoppedError
-from xlreduce.files.contents import Contents, Source
+from xlreduce.files.contents import Array, Contents, Reading, Role, Source, Wanted, array_reading
 from xlreduce.files.errors import ModelFileError
 from xlreduce.files.formats.matlab.variables import SAVE_COMMAND, Inventory, load, take_inventory
 from xlreduce.files.limits import Budget, check_shape
-from xlreduce.files.names import Role
-from xlreduce.files.readings import Array, Reading, array_reading
 
 _MAT_ADVICE = f"save the model object, or [A, B, C, D, Ts] = ssdata(sys); {SAVE_COMMAND}"
 _MODELICA_ADVICE = "this is a Modelica simulation result, so linearize the model instead"
@@ -71,17 +71,19 @@ class _Reader:
         self._loaded: dict[str, Array] = {}
         self._stop: StoppedError | None = None
 
-    def read(self, name: str, shape: tuple[int, ...], role: Role) -> list[Reading]:
-        check_shape(role, name, shape)
+    def read(self, name: str, shape: tuple[int, ...], wanted: Wanted) -> Reading:
+        if wanted.role is Role.VARIABLE:
+            return Reading(name, np.array(self._load(name, (1,), text=True)))
+        check_shape(wanted.role, name, shape)
         if name not in self._loaded:
             self._loaded[name] = self._load(name, shape)
-        return array_reading(role, name, self._loaded[name])
+        return array_reading(wanted, name, self._loaded[name])
 
-    def _load(self, name: str, shape: tuple[int, ...]) -> Array:
+    def _load(self, name: str, shape: tuple[int, ...], *, text: bool = False) -> Array:
         if not self._stop:
             self._budget.spend(0 if name in self._sparse else 8 * math.prod(shape))
             try:
-                values = _CHILD.call(load, self._file, name)
+                values = _CHILD.call(load, self._file, name, text)
             except StoppedError as stop:
                 self._stop = stop
             else:

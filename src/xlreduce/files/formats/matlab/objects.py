@@ -1,8 +1,8 @@
 """Read MATLAB's structs, cells and control objects, as SciPy and mat-io return them.
 
-Since R2010a an object keeps its numbers in `Data_`, with one element for each model of an array.
-Older objects, and the structs that Octave saves for its objects, have them as plain fields, with
-the sample time and the delays in a parent called `lti`. An unknown layout is refused.
+An object keeps its numbers in `Data_`, with one element for each model of an array. The structs
+that Octave saves for its objects have them as plain fields, and the sample time in `lti`. An
+unknown layout is refused, as is that of MATLAB before 2010.
 """
 
 from collections.abc import Callable, Iterator
@@ -15,6 +15,8 @@ from scipy.sparse import csc_array, issparse
 from xlreduce.core.errors import LimitError
 from xlreduce.core.limits import INPUTS, SPARSE_STATES, STATES
 from xlreduce.files.contents import (
+    EMPTY,
+    Array,
     Delays,
     Form,
     Matrices,
@@ -22,11 +24,11 @@ from xlreduce.files.contents import (
     SavedModel,
     Unreadable,
     ZeroPoleGain,
+    as_dense,
+    as_doubles,
 )
-from xlreduce.files.readings import EMPTY, Array, as_dense, as_doubles
 
 Fields = dict[str, Any]
-_PARENT_CLASSES = "lti", "dynamicsys"
 # Some of MATLAB's apps keep the data of a model without the object around them.
 _DATA_CLASSES = {f"ltipack.{kind}data": kind for kind in ("ss", "tf", "zpk")}
 _OCTAVE_CLASSES = {"a": "ss", "num": "tf", "H": "frd"}
@@ -159,7 +161,7 @@ def read_object(name: str, value: Any) -> list[SavedModel | Unreadable]:
         fix = _UNSUPPORTED_CLASSES[kind].format(name)
         return [Unreadable(name, f"is of the class {kind}, which is not read; in MATLAB, {fix}")]
     try:
-        fields = _with_parents(fields_of(value))
+        fields = _lower_case(fields_of(value))
         return [_read_model(name + k, kind, data, fields) for k, data in _model_data(fields)]
     except LimitError as error:
         reason = f"is too large ({error}); export a part of the model"
@@ -169,63 +171,55 @@ def read_object(name: str, value: Any) -> list[SavedModel | Unreadable]:
     return [Unreadable(name, reason)]
 
 
-def _with_parents(fields: Fields) -> Fields:
-    """Add the fields of the parent classes. Names become lower case, since releases differ."""
-    merged = {name.lower(): value for name, value in fields.items()}
-    for parent in _PARENT_CLASSES:
-        if parent in merged:
-            merged = _with_parents(fields_of(merged[parent])) | merged
-    return merged
+def _lower_case(fields: Fields) -> Fields:
+    """The fields with their names in lower case, since releases differ in that."""
+    return {name.lower(): value for name, value in fields.items()}
 
 
 def _model_data(fields: Fields) -> Iterator[tuple[str, Fields]]:
-    data = fields.get("data_", fields.get("privatedata"))
+    data = fields.get("data_")
     if data is None:
         yield "", fields
     elif single := fields_of(data):
-        yield "", _with_parents(single)
+        yield "", _lower_case(single)
     elif isinstance(data, np.ndarray) and data.size:
         for index, subscripts in _indices(data.shape):
-            yield f"(:,:,{subscripts})", _with_parents(fields_of(data[index]))
+            yield f"(:,:,{subscripts})", _lower_case(fields_of(data[index]))
     else:
         raise ValueError("no data")
 
 
 def _read_model(name: str, kind: str, data: Fields, outer: Fields) -> SavedModel:
-    dt = float(as_numbers(data["tsam"] if "tsam" in data else data["ts"]).item()) + 0.0
+    dt = (
+        float(as_numbers(fields_of(data["lti"])["tsam"] if "lti" in data else data["ts"]).item())
+        + 0.0
+    )
     dt = 0.0 if dt == _OCTAVE_STATIC_GAIN_DT else dt
     variable = as_text(outer.get("variable_"))
     form = _CLASS_READERS[kind](data | {"ts": dt, "variable": variable})
     notes, warnings = [f"The model is the {kind} object {name}."], []
     if kind.startswith("id"):
         notes.append("Its noise model is left out.")
-    unit = as_text(outer.get("timeunit_", outer.get("timeunit")))
+    unit = as_text(outer.get("timeunit_"))
     if unit not in ("", "seconds"):
         warnings.append(f"{name} counts time in {unit}, so read {unit} wherever seconds are shown.")
     return SavedModel(name, form, dt, _delays(kind, data), notes, warnings)
 
 
 def _delays(kind: str, data: Fields) -> Delays:
-    if "delay" in data:
-        delay = fields_of(data["delay"])
-        io = as_numbers(delay.get("IO"))
-        if kind == "idtf":
-            io = np.array(_map_channels(data, lambda entry: _parameter(entry, "iodelay").item()))
-        inputs, outputs = as_numbers(delay["Input"]), as_numbers(delay["Output"])
-        return Delays(inputs, outputs, io, as_numbers(delay.get("Internal")))
-    if "lti" not in data:
-        raise LookupError("no delays")
-    return Delays(
-        as_numbers(data.get("inputdelay", data.get("td"))),
-        as_numbers(data.get("outputdelay")),
-        as_numbers(data.get("iodelay", data.get("iodelaymatrix"))),
-    )
+    if "lti" in data:  # Octave has no delays.
+        return Delays(EMPTY, EMPTY, EMPTY)
+    delay = fields_of(data["delay"])
+    io = as_numbers(delay.get("IO"))
+    if kind == "idtf":
+        io = np.array(_map_channels(data, lambda entry: _parameter(entry, "iodelay").item()))
+    inputs, outputs = as_numbers(delay["Input"]), as_numbers(delay["Output"])
+    return Delays(inputs, outputs, io, as_numbers(delay.get("Internal")))
 
 
 def _state_space(data: Fields) -> Matrices:
-    """Read an ss object. Those of old releases wrap each matrix in a cell."""
     parts = data["a"], data["b"], data["c"], data["d"], data.get("e")
-    return _checked_matrices(*(_as_matrix(unwrap_cell(part)) for part in parts))
+    return _checked_matrices(*map(_as_matrix, parts))
 
 
 def _checked_matrices(A: Array, B: Array, C: Array, D: Array, E: Array) -> Matrices:
@@ -290,7 +284,7 @@ def _integrator(data: Fields, formula: str) -> tuple[Array, Array]:
 
 def _parameter(structure: Any, *names: str) -> Array:
     """An identified parameter's value, under the name that its release gave it."""
-    fields = _with_parents(fields_of(structure))
+    fields = _lower_case(fields_of(structure))
     (name, *_) = [name for name in names if name in fields]
     return as_numbers(fields_of(fields[name])["Value_"])
 

@@ -18,12 +18,11 @@ from typing import Any
 import scipy.io
 from scipy.sparse import issparse
 
-from xlreduce.files.contents import SavedModel, Unreadable
+from xlreduce.files.contents import Array, Role, SavedModel, Unreadable
 from xlreduce.files.errors import ModelFileError, damaged, not_numbers
 from xlreduce.files.formats.matlab import objects
 from xlreduce.files.limits import check_variable_count
-from xlreduce.files.names import NAMINGS, Role, parse_name
-from xlreduce.files.readings import Array
+from xlreduce.files.names import splits
 
 SAVE_COMMAND = "save('model.mat', 'A', 'B', 'C', 'D', 'Ts', '-v7')"
 _MATIO_ADVICE = (
@@ -34,7 +33,7 @@ _MAT_HEADER_BYTES, _MAT_TAG_BYTES = 128, 8
 _PLAIN_CLASSES = ("int", "uint", "single", "double", "logical", "sparse", "complex", "char")
 _OTHER_CLASSES = "string", "datetime", "duration", "categorical", "sym", "function_handle_workspace"
 _MAX_STRUCT_DEPTH = 40
-_V4, _V5, _HDF5 = range(3)
+_V4, _V5 = 0, 1  # as SciPy numbers them
 
 Shape = tuple[int, ...]
 Loader = Callable[[], Any]
@@ -100,9 +99,12 @@ def _add_nested(found: Inventory, name: str, value: Any, variable: _Variable) ->
         found.unreadable.append(Unreadable(name, str(error).removeprefix(f"{name} ")))
 
 
-def load(file: str, name: str) -> Array:
+def load(file: str, name: str, text: bool) -> Array:
+    """The numbers in a variable, or with `text` its text."""
     with _report_damage(file):
         value = _loaders[name]()
+        if text:
+            return objects.as_text(value)
         if not objects.is_numeric(value):
             raise not_numbers(name, objects.describe(value))
         return objects.checked_array(value)
@@ -146,10 +148,8 @@ def _search(found: Inventory, name: str, value: Any, seen: set[int], depth: int)
 
 def _may_be_a_model(names: list[str]) -> bool:
     """Whether these fields of a struct are enough parts of a model, or hold a sample time."""
-    usual, *others = (
-        {parsed[1] for name in names if (parsed := parse_name(name, naming))} for naming in NAMINGS
-    )
-    return len(usual) > 1 or Role.SAMPLE_TIME in usual or max(map(len, others)) > 2
+    parts = {(split.key, split.role) for name in names for split in splits(name)}
+    return len({key for key, _ in parts}) < len(parts) or ("", Role.SAMPLE_TIME) in parts
 
 
 def _unopened_reason(name: str) -> str:

@@ -8,13 +8,11 @@ import numpy as np
 
 from xlreduce.cells.literals import plain_floats
 from xlreduce.cells.numbers import quoted
-from xlreduce.files.contents import Source
-from xlreduce.files.errors import ComputedError
+from xlreduce.files.contents import EMPTY, Array, Reading, Role, Source, Wanted, array_reading
+from xlreduce.files.errors import ModelFileError
 from xlreduce.files.formats.complex_numbers import complex_number
-from xlreduce.files.formats.script.statements import split_outside_brackets
+from xlreduce.files.formats.script_statements import split_outside_brackets
 from xlreduce.files.limits import MAX_TABLE_SIDE, check_shape, check_variable_count
-from xlreduce.files.names import Role
-from xlreduce.files.readings import EMPTY, Array, Reading, array_reading
 
 _CONSTANT_MATRIX = re.compile(r"(zeros|ones|eye|identity|diag)\s*\((.*)\)", re.DOTALL)
 _SIZE_OF_VARIABLE = re.compile(r"size\(\s*([\w.]+)\s*,\s*([12])\s*\)|length\(\s*([\w.]+)\s*\)")
@@ -62,25 +60,28 @@ class Variables:
             self.assigned[name] = _Assignment(line, "", None, fault)
 
     def source(self, name: str) -> Source:
-        return Source(name, name, partial(self._read, name))
+        return Source(name, name, partial(self._read, name), self.assigned[name].values is None)
 
     def check_unchanged(self, name: str) -> None:
         if not self.assigned[name].text:
             raise self._error(name)
 
-    def _read(self, name: str, role: Role) -> list[Reading]:
-        if (values := self.assigned[name].values) is None:
+    def _read(self, name: str, wanted: Wanted) -> Reading:
+        role, found = wanted.role, self.assigned[name]
+        if role is Role.VARIABLE and found.text.startswith("'"):
+            return Reading(name, np.array(found.text))
+        if (values := found.values) is None:
             other = ", or if it is something else list the others after --name"
-            raise ComputedError(f"{self._error(name)}{other * (role in (Role.D, Role.E))}")
+            raise ModelFileError(f"{self._error(name)}{other * (role in (Role.D, Role.E))}")
         check_shape(role, name, values.shape)
-        return array_reading(role, name, values)
+        return array_reading(wanted, name, values)
 
-    def _error(self, name: str) -> ComputedError:
+    def _error(self, name: str) -> ModelFileError:
         found = self.assigned[name]
         fault = found.fault.replace("{}", name, 1)
         has_fix = "; " in fault.rpartition('"')[2]
         fix = "" if has_fix else f"; {self._advice}"
-        return ComputedError(f"line {found.line} of {self._file} {fault}{fix}")
+        return ModelFileError(f"line {found.line} of {self._file} {fault}{fix}")
 
     def _literal(self, text: str) -> Array:
         """A number, a matrix in brackets, or zeros, ones, eye or diag, and perhaps transposed."""

@@ -1,7 +1,18 @@
 import numpy as np
 import pytest
 
-from tests.files.samples import MODEL, A, B, C, D, assert_reads, assert_refused, save_mat, save_npz
+from tests.files.samples import (
+    MODEL,
+    A,
+    B,
+    C,
+    D,
+    assert_reads,
+    assert_refused,
+    save_json,
+    save_mat,
+    save_npz,
+)
 from xlreduce.files import read_model_file
 
 
@@ -17,7 +28,7 @@ def test_single_zero_is_a_d_of_any_size(tmp_path):
         ({"Ts": -2}, "in seconds"),
         ({"Ts": np.nan}, "in seconds"),
         ({"ts": [1, 2]}, "one number"),
-        ({"a": A}, "A and a could each be A"),
+        ({"matA": A}, "A and matA could each be A"),
         ({"A": A[:2]}, "A is 2×3, but A must be square"),
         ({"A": np.zeros((0, 0))}, "not empty"),
         ({"B": B.T}, "B is 2×3.*transpose"),
@@ -74,6 +85,14 @@ def test_polynomials(tmp_path, names, shape):
 @pytest.mark.parametrize(("top", "bottom", "num"), [("num", "den", [2]), ("b", "a", [2, 0])])
 def test_only_a_filter_counts_in_powers_of_the_delay(tmp_path, top, bottom, num):
     G = read_model_file(save_npz(tmp_path, {top: [2], bottom: [1, -0.5], "Ts": 0.1})).system
+    assert (G.num.tolist(), G.den.tolist()) == (num, [1, -0.5])
+
+
+@pytest.mark.parametrize("save", [save_mat, save_npz, save_json])
+@pytest.mark.parametrize(("variable", "num"), [("z^-1", [2, 0]), ("z", [2])])
+def test_variable_of_the_polynomials(tmp_path, save, variable, num):
+    parts = {"num": [2], "den": [1, -0.5], "Ts": 0.1, "Variable": variable}
+    G = read_model_file(save(tmp_path, parts)).system
     assert (G.num.tolist(), G.den.tolist()) == (num, [1, -0.5])
 
 

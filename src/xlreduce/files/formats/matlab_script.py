@@ -6,25 +6,29 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from xlreduce.files.contents import UNSPECIFIED_DT, Contents, Source
-from xlreduce.files.formats.script.statements import (
+from xlreduce.cells.numbers import quoted
+from xlreduce.files.contents import (
+    DELAY_ROLES,
+    FIRST_ORDER_ROLES,
+    POLYNOMIAL_ROLES,
+    UNSPECIFIED_DT,
+    ZPK_ROLES,
+    Contents,
+    Reading,
+    Role,
+    Source,
+    Wanted,
+)
+from xlreduce.files.formats.script_statements import (
     MATLAB_TOKENS,
     Statement,
     split_outside_brackets,
     statements,
     without_block_comments,
 )
-from xlreduce.files.formats.script.variables import Variables
+from xlreduce.files.formats.script_variables import Variables
 from xlreduce.files.formats.text_file import read_text
-from xlreduce.files.names import (
-    DELAY_ROLES,
-    FIRST_ORDER_ROLES,
-    POLYNOMIAL_ROLES,
-    ZPK_ROLES,
-    Role,
-    parse_name,
-)
-from xlreduce.files.readings import Reading
+from xlreduce.files.names import plain_roles, splits
 
 _SCRIPT_ADVICE = (
     "a script is never run, so write the numbers out, or run it in MATLAB and save the model in a "
@@ -48,49 +52,95 @@ _HARMLESS_COMMAND = re.compile(
     r"(?:\d+|ans|clc|clear|clearvars|clf|cla|close|figure|[sz]?grid|hold|legend|format|pause|tic|toc"
     r"|drawnow|shg|box|whos?|return|break|continue|else|otherwise|catch)$"
 )
-_MODEL_CALL = re.compile(r"(d?ss|tf|zpk)\s*\((.*)\)", re.DOTALL)
+_MODEL_CALL = re.compile(r"(d?ss|tf|filt|zpk)\s*\((.*)\)", re.DOTALL)
 # The roles of each function's arguments, and how many of them are required.
 _CALL_ARGUMENTS = {
     "ss": ((*FIRST_ORDER_ROLES[:4], Role.SAMPLE_TIME), 3),
     "dss": ((*FIRST_ORDER_ROLES, Role.SAMPLE_TIME), 5),
     "tf": ((*POLYNOMIAL_ROLES, Role.SAMPLE_TIME), 2),
+    "filt": ((*POLYNOMIAL_ROLES, Role.SAMPLE_TIME), 2),
     "zpk": ((*ZPK_ROLES, Role.SAMPLE_TIME), 3),
 }
-_DISCRETE_CALL = re.compile(r"\b(?:ss\((?:\s*\w+\s*,){4}|tf\((?:\s*\w+\s*,){2})\s*[-.0-9]")
+_MODEL_FUNCTION = re.compile(
+    r"(?<![\w.])(?:d?ss|tf|zpk|filt|pid(?:std)?2?|id(?:ss|tf|poly|proc)|frd|d?rss|sparss|mechss"
+    r"|feedback|series|parallel|connect|append|lft)\s*\("
+)
+# These give the same model in another form, or the s or z of which models are then built.
+_CONVERSION = re.compile(
+    r"(?:ss|tf|zpk)\s*\(\s*(?:[A-Za-z][\w.]*|'\w*'.*)\s*\)"
+    r"|(?:c2d|d2c|d2d|minreal|balreal|balred|canon)\s*\([\w.,'\s]*\)"
+)
+_OPERAND = re.compile(r"(?<![\w.])[A-Za-z][\w.]*")
 # OpenModelica writes the time at which it linearized as Ts.
 _STOP_TIME = re.compile(r"\bTs\s*=[^%\n]*%+ *stop time", re.IGNORECASE)
 
 
 def read_script(path: Path) -> Contents:
+    """The script's variables, and each model that it builds, whether understood or not."""
     text = without_block_comments(read_text(path))
     variables, warnings = Variables(path.name, _SCRIPT_ADVICE), []
     calls: dict[str, dict[Role, Source]] = {}
+    models: set[str] = set()  # the variables that hold a model, the s of tf('s') among them
     code = list(_own_statements(path.name, text))
     for (line, statement), block in code:
-        target, *value = split_outside_brackets(statement, _ASSIGNMENT_SIGN)
-        if len(value) == 1 and not block and _VARIABLE_NAME.fullmatch(target):
-            is_new = target not in variables.assigned
-            is_repeat = any(variables.assigned[name].text == value[0] for name in calls)
-            _change_relatives(variables, target, line)
-            variables.assign(target, line, value[0])
-            if is_new and not is_repeat and (call := _call(variables, target, line, value[0])):
-                calls[target] = call
-        elif names := _changed_names([target, *value]):
-            for name in names:
-                fault = "changes {}" if name in variables.assigned else "computes {}"
-                _change_relatives(variables, name, line)
-                variables.refuse(
-                    name, line, f"sets {{}} inside a loop or branch ({block})" if block else fault
-                )
-        elif not value and _may_assign(variables, statement):
+        *targets, value = split_outside_brackets(statement, _ASSIGNMENT_SIGN)
+        builds_model = _builds_model(value, models)
+        is_repeat = any(variables.assigned[name].text == value for name in calls)
+        if builds_model and not targets:
+            targets = [f"line{line}"]  # A model that is not assigned needs a name for --name.
+        names = _assign(variables, line, targets, value, block)
+        title = names[0] if names else f"line{line}"
+        if builds_model and not is_repeat and title not in calls:
+            calls[title] = _call(variables, title, line, value) or _unread(
+                variables, title, line, value
+            )
+        elif not names and _may_assign(variables, statement):
             warnings.append(f"line {line} of {path.name} was not run, and may change the model.")
-        if not calls and _DISCRETE_CALL.search(statement):
-            warnings.append(f"line {line} of {path.name} states a sample time; give it with --dt.")
+        if builds_model or _CONVERSION.fullmatch(value):
+            models.add(title)
     others = [statement for (_, statement), _ in code]
     sources = [_source(variables, name, text, others) for name in variables.assigned]
-    loose = [s for s in sources if s.name not in calls and " " not in s.name]
+    loose = [s for s in sources if s.name not in models and " " not in s.name]
     advice = "assign each matrix once, as in A = [0 1; -2 -3]"
     return Contents(path.name, loose, advice, calls=calls, warnings=warnings[:3])
+
+
+def _assign(
+    variables: Variables, line: int, targets: list[str], value: str, block: str
+) -> list[str]:
+    """Record what a statement does to its variables, and return their names."""
+    is_plain = len(targets) == 1 and not block and _VARIABLE_NAME.fullmatch(targets[0])
+    names = targets if is_plain else _changed_names([*targets, value])
+    for name in names:
+        _change_relatives(variables, name, line)
+        if is_plain:
+            variables.assign(name, line, value)
+        elif block:
+            variables.refuse(name, line, f"sets {{}} inside a loop or branch ({block})")
+        else:
+            variables.refuse(
+                name, line, "changes {}" if name in variables.assigned else "computes {}"
+            )
+    return names
+
+
+def _builds_model(text: str, models: set[str]) -> bool:
+    """Whether this calls a function that makes a new model, or does arithmetic on one."""
+    if _CONVERSION.fullmatch(text):
+        return False
+    if _MODEL_FUNCTION.search(text):
+        return True
+    terms = split_outside_brackets(text.strip("[] "), r"\.?[-+*/\\^;,]")
+    operands = (
+        word for term in terms for word in _OPERAND.findall(term) if term[:1] == "(" or term == word
+    )
+    return (len(terms) > 1 or text[:1] == "(") and not models.isdisjoint(operands)
+
+
+def _unread(variables: Variables, title: str, line: int, text: str) -> dict[Role, Source]:
+    """The arguments of a model that cannot be read. Reading the first gives the reason."""
+    variables.refuse(title, line, f"builds a model by {quoted(text)}, which is not read")
+    return {Role.A: replace(variables.source(title), computed=False)}
 
 
 def _own_statements(file: str, text: str) -> Iterator[tuple[Statement, str]]:
@@ -154,7 +204,11 @@ def _may_assign(variables: Variables, statement: str) -> bool:
 def _call(variables: Variables, title: str, line: int, text: str) -> dict[Role, Source]:
     """The arguments, by role, if the text makes a model as ss(A, B, C, D, 'InputDelay', 2) does."""
     call = _MODEL_CALL.fullmatch(text)
-    if not call or len(split_outside_brackets(text, r"[-+*/\\^]")) > 1:
+    if (
+        not call
+        or title not in variables.assigned
+        or len(split_outside_brackets(text, r"[-+*/\\^]")) > 1
+    ):
         return {}
     (roles, required), arguments = _CALL_ARGUMENTS[call[1]], split_outside_brackets(call[2], ",")
     count = next((k for k, argument in enumerate(arguments) if argument[:1] == "'"), len(arguments))
@@ -163,13 +217,18 @@ def _call(variables: Variables, title: str, line: int, text: str) -> dict[Role, 
     texts = dict(zip(roles, arguments[:count], strict=False))
     is_understood = count <= len(roles) and (len(arguments) - count) % 2 == 0
     for name, value in zip(arguments[count::2], arguments[count + 1 :: 2], strict=False):
-        _, role = parse_name(name.strip("'")) or ("", None)
-        if role and role in (Role.SAMPLE_TIME, *DELAY_ROLES):
-            texts[role] = value
+        if roles_named := plain_roles(name.strip("'")) & {
+            Role.SAMPLE_TIME,
+            Role.VARIABLE,
+            *DELAY_ROLES,
+        }:
+            texts[roles_named.pop()] = value
         elif not _LABEL_PROPERTY.match(name):
             is_understood = False
     if not is_understood:
         variables.refuse(title, line, "gives {} a property that is not read")
+    if call[1] == "filt":
+        texts = texts | {Role.VARIABLE: "'z1'"}
     if texts.get(Role.SAMPLE_TIME) == "[]":
         texts[Role.SAMPLE_TIME] = str(UNSPECIFIED_DT)
     sources = {}
@@ -181,17 +240,17 @@ def _call(variables: Variables, title: str, line: int, text: str) -> dict[Role, 
     return sources
 
 
-def _read_argument(variables: Variables, title: str, name: str, role: Role) -> list[Reading]:
+def _read_argument(variables: Variables, title: str, name: str, wanted: Wanted) -> Reading:
     variables.check_unchanged(title)
-    return variables.source(name).read(role)
+    return variables.source(name).read(wanted)
 
 
 def _source(variables: Variables, name: str, text: str, code: list[str]) -> Source:
     """A variable. One that is named like a sample time may be a step for something else."""
-    source, parsed = variables.source(name), parse_name(name)
-    if not parsed or parsed[1] is not Role.SAMPLE_TIME:
+    source = variables.source(name)
+    if not any(split.role is Role.SAMPLE_TIME for split in splits(name)[:1]):
         return source
     uses = [statement for statement in code if re.search(rf"\b{re.escape(name)}\b", statement)]
     if any("c2d" in use for use in uses) or (name == "Ts" and _STOP_TIME.search(text)):
         return replace(source, key="")
-    return replace(source, is_doubtful=len(uses) > 1)
+    return replace(source, doubtful=len(uses) > 1)
