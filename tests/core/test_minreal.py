@@ -252,3 +252,9 @@ def test_a_sampled_double_integrator_loses_its_common_factor(common):
 def test_an_output_whose_terms_all_cancel_leaves_no_state_behind():
     A, B = [[-1, 0, 2], [0, -1, 0], [0, 0, -1]], [[2, -1], [1, 0], [-1, 0]]
     assert order_of(call("MINREAL", ss(A, B, [[0, -1, -1], [-2, -2, 0]]))) == 2
+
+
+def test_a_difference_cancels_one_of_two_integrators_under_fast_sampling():
+    zeros, poles = [-0.998, 0.99963], [1, *np.exp([-0.001, -0.005])]
+    model = tf(1e-6 / 3 * np.poly([*zeros, 1]), np.poly([*poles, 1]), 0.001)
+    assert_allclose(parsed(call("MINREAL", model))["den"], np.poly(poles), rtol=1e-13)

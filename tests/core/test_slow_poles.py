@@ -1,5 +1,7 @@
 """No pole is moved or dropped unless the response shows no difference."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -114,3 +116,10 @@ def test_the_error_beside_a_discrete_pole_that_hardly_decays_is_measured(order):
 
     at_dc = abs(dc_gain(model) - dc_gain(reduced))
     assert at_dc * 0.999 <= call("LTI.ERROR", model, reduced) <= at_dc + 2
+
+
+def test_hsvd_calls_no_stable_pole_a_boundary_pole():
+    """Ten sections of second order, whose last Hankel singular values are round-off."""
+    model = Path(__file__).with_name("cascade.txt").read_text().replace("\n", " ")
+    assert np.linalg.eigvals(matrices(model)[0]).real.max() < -0.02
+    assert set(columns(call("HSVD", model))["part"]) == {"stable"}

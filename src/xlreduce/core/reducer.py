@@ -68,16 +68,6 @@ class Reducer:
         """The bound on the peak error at this order, for the ordinary Gramians."""
         return self.reference.bound(order - self.nonstable_order)
 
-    def hankel_row(self, order: int) -> tuple[int, float | None, float | None, str]:
-        """A row of HSVD: the order, its Hankel singular value, its error bound, and its part."""
-        k, unstable_hsv = order - self.nonstable_order - 1, self.parts.unstable_hsv
-        bound = self.bound(order) if order >= self.nonstable_order else None
-        if k >= 0:
-            return order, float(self.balanced.hsv[k]), bound, "stable"
-        if -k <= len(unstable_hsv):
-            return order, float(unstable_hsv[k]), bound, "unstable"
-        return order, None, bound, "boundary"
-
     def stable_part_of(self, reduced: StateSpace) -> StateSpace:
         """A result of this reducer, without the kept states that come first in it."""
         return reduced.select_states(slice(self.nonstable_order, None))
@@ -173,6 +163,20 @@ def reducer_for(model: StateSpace, order: int = 0) -> Reducer:
                 break
             reducer = _reducer(model, margin)
     return reducer
+
+
+def hankel_row(model: StateSpace, order: int) -> tuple[int, float | None, float | None, str]:
+    """A row of HSVD: the order, its Hankel singular value, its error bound, and its part."""
+    reducer = reducer_for(model, order)
+    bound = reducer.bound(order) if order >= reducer.nonstable_order else None
+    if order <= reducer.nonstable_order:  # A slow pole that is kept is not on the boundary.
+        reducer = reducer_for(model)
+    k, unstable_hsv = order - reducer.nonstable_order - 1, reducer.parts.unstable_hsv
+    if k >= 0:
+        return order, float(reducer.balanced.hsv[k]), bound, "stable"
+    if -k <= len(unstable_hsv):
+        return order, float(unstable_hsv[k]), bound, "unstable"
+    return order, None, bound, "boundary"
 
 
 def minimal_order(model: StateSpace) -> int:

@@ -23,7 +23,7 @@ from xlreduce.core.methods.weighted import (
 )
 from xlreduce.core.minreal import KEPT_GAINS, minimal_realization
 from xlreduce.core.numerics.frequency_grid import EVERY_FREQUENCY, Band
-from xlreduce.core.reducer import reducer_for
+from xlreduce.core.reducer import hankel_row
 from xlreduce.formulas import hints
 from xlreduce.formulas.hints import with_hint
 
@@ -87,7 +87,7 @@ def balancmr(
 
 def hsvd(model: Value) -> Result:
     G = read_model(model, "model").state_space()
-    rows = (reducer_for(G, order).hankel_row(order) for order in range(1, G.order + 1))
+    rows = (hankel_row(G, order) for order in range(1, G.order + 1))
     return table(rows, ("order", "hsv", "error_bound", "part"))
 
 

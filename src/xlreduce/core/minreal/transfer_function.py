@@ -97,7 +97,9 @@ def _without_common_factors(model: TransferFunction, rtol: float) -> Iterator[Tr
     num, den = (np.trim_zeros(p, "b") for p in (model.num, model.den))
     origin = (len(model.num) - len(num)) - (len(model.den) - len(den))
     options = [exact := divide_by_exact_gcd(num, den)]
-    rounded = divide_by_shared_roots(*exact, rtol, model.dt) if rtol else exact
+    ones = np.ones(min(map(_roots_at_one, exact)) if model.dt and rtol else 0, complex)
+    num, den = (divide_by_roots(p, ones) for p in exact)  # A computed root would be a little off.
+    rounded = divide_by_shared_roots(num, den, rtol, model.dt) if rtol else exact
     if len(rounded[1]) < len(exact[1]):
         num, den = (np.where(np.abs(p) <= rtol * newton_polygon(p), 0.0, p) for p in rounded)
         options.insert(0, (num, den))
