@@ -68,6 +68,10 @@ class Reducer:
         """The bound on the peak error at this order, for the ordinary Gramians."""
         return self.reference.bound(order - self.nonstable_order)
 
+    def least_order(self, error: float) -> int:
+        """No model of a lower order has a peak error within this, by any method."""
+        return self.nonstable_order + int((self.balanced.hsv[: self.balanced.rank] > error).sum())
+
     def stable_part_of(self, reduced: StateSpace) -> StateSpace:
         """A result of this reducer, without the kept states that come first in it."""
         return reduced.select_states(slice(self.nonstable_order, None))

@@ -10,13 +10,11 @@ from xlreduce.cells.values import Result, Value, pass_on_error
 from xlreduce.core.assessment.check import (
     CHECKS,
     Limits,
-    LoopSetup,
     left_unchecked,
     starting_limits,
 )
-from xlreduce.core.assessment.loops import checked_controller, closes_every_loop
-from xlreduce.core.assessment.search import smallest_order
-from xlreduce.core.assessment.sweep import Reduction
+from xlreduce.core.assessment.loops import Loop, checked_controller
+from xlreduce.core.assessment.search import Reduction, smallest_order
 from xlreduce.core.errors import ModelError
 from xlreduce.core.interconnect import checked_pair
 from xlreduce.core.limits import Limit
@@ -44,17 +42,17 @@ def lti_check(
 ) -> Result:
     G, Gr = checked_pair(read_model(full, "full"), read_model(reduced, "reduced"))
     with with_hint(misplaced, "LTI.CHECK", full, reduced, limits):
-        given, setup = _read_limits(limits), _read_setup(G, controller, input, output, gains)
+        given, loop = _read_limits(limits), _read_loop(G, controller, input, output, gains)
     rows: list[tuple[Entry, ...]] = []
     verdicts = []
-    for check, limit in (starting_limits(setup.controller) | given).items():
-        measured = check.measurement(G, Gr, setup)
+    for check, limit in (starting_limits(loop) | given).items():
+        measured = check.measurement(loop, loop.around(Gr))
         verdicts.append(verdict := check.verdict(measured, limit))
         note = "no limit is set" if verdict is None and measured.applies else measured.note
         rows.append((check.name, measured.value, limit, _VERDICT_WORDS[verdict], note))
     checked = [verdict for verdict in verdicts if verdict is not None]
     note = f"{sum(checked)} of {len(checked)} passed" if checked else "no limit applies"
-    note = "; ".join(filter(None, (note, left_unchecked(G, setup.controller))))
+    note = "; ".join(filter(None, (note, left_unchecked(loop))))
     rows.append(("all", None, None, _VERDICT_WORDS[bool(checked) and all(checked)], note))
     return table(rows, CHECK_HEADER)
 
@@ -73,26 +71,23 @@ def lti_search(
 ) -> Result:
     G = read_model(model, "model")
     with with_hint(misplaced, "LTI.SEARCH", model, limits, method, controller):
-        given, setup = _read_limits(limits), _read_setup(G, controller, input, output, gains)
+        given, loop = _read_limits(limits), _read_loop(G, controller, input, output, gains)
         chosen = read_keyword(method, "method", *METHODS) if is_given(method) else "truncate"
-    has_whole_loop = closes_every_loop(setup.controller) or (setup.controller and G.shape == (1, 1))
-    if chosen == "loop" and not has_whole_loop:
+    if chosen == "loop" and left_unchecked(loop):
         raise ModelError('method "loop" needs a controller that closes every loop of the model')
-    plant = setup.controller if chosen == "loop" else None
+    plant = loop.controller if chosen == "loop" else None
     reduction = Reduction(chosen, read_scales(outputs, inputs, G), read_keep(keep), plant)
-    found = smallest_order(G, reduction, starting_limits(setup.controller) | given, setup)
+    found = smallest_order(loop, reduction, starting_limits(loop) | given)
     return table([(found.order, found.failed.name if found.failed else None)])
 
 
-def _read_setup(
-    model: Model, controller: Value, input: Value, output: Value, gains: Value
-) -> LoopSetup:
+def _read_loop(model: Model, controller: Value, input: Value, output: Value, gains: Value) -> Loop:
     channel = read_channel(input, output, model)
     K = read_gain_or_model(controller, "controller", proper=False, around=model)
     factors = read_series(gains, "gains", _GAINS, gaps=True).tolist() if is_given(gains) else []
     if any(factor <= 0 for factor in factors):
         raise ModelError("gains must be positive factors on the controller, such as {0.5,2}")
-    return LoopSetup(channel, checked_controller(model, K) if K else None, tuple(factors))
+    return Loop(model, checked_controller(model, K) if K else None, channel, tuple(factors))
 
 
 def _read_limits(value: Value) -> Limits:

@@ -10,12 +10,6 @@ from xlreduce.formulas.declaration import Argument, Function
 # The tables that a study reads by column name. The formulas write these same headers.
 CHECK_HEADER = ("check", "value", "limit", "verdict", "note")
 COMPARE_HEADER = ("metric", "full", "reduced", "difference")
-# The rows of LTI.COMPARE. Those from `closed_loop_stable` on need a controller.
-COMPARE_METRICS = (
-    *("order", "stable", "dc_gain", "rise_time", "overshoot_pct", "settling_time"),
-    *("closed_loop_stable", "gain_margin_db", "phase_margin_deg", "crossover_rad_s"),
-    "disturbance_peak",
-)
 CHANNELS_HEADER = (
     *("input", "output", "peak_gain", "error", "error_pct", "dc_gain_error_pct"),
     *("input_scale", "output_scale"),

@@ -23,11 +23,11 @@ from xlreduce.core.analysis.norms import peak_error
 from xlreduce.core.analysis.step import default_times, step_response
 from xlreduce.core.analysis.step_metrics import step_metrics
 from xlreduce.core.assessment.loops import Loop, checked_controller
-from xlreduce.core.assessment.sweep import metrics_of
+from xlreduce.core.assessment.metrics import FIGURES, LOOP_FIGURES
 from xlreduce.core.errors import ModelError
 from xlreduce.core.interconnect import checked_pair
 from xlreduce.core.models import Model, StateSpace, TransferFunction
-from xlreduce.formulas.catalog import COMPARE_HEADER, COMPARE_METRICS
+from xlreduce.formulas.catalog import COMPARE_HEADER
 
 _DISTANCES: dict[str, Callable[[Model, Model], float]] = {
     "peak": peak_error,
@@ -91,21 +91,10 @@ def lti_compare(
     models = checked_pair(G, _read_reduced(reduced, G))
     given = read_gain_or_model(controller, "controller", proper=False, around=G)
     K = checked_controller(G, given) if given else None
-    channel = read_channel(input, output, models[0])
-    wanted, got = (_metrics(model, channel, K) for model in models)
-    rows = ((name, wanted[name], got[name], _change(wanted[name], got[name])) for name in wanted)
-    return table(rows, COMPARE_HEADER)
-
-
-def _metrics(model: Model, channel: tuple[int, int], controller: Model | None) -> dict[str, Entry]:
-    found = metrics_of(model, channel, controller)
-    values: list[Entry] = [model.order, found.stable, found.dc_gain]
-    values += [found.step.rise_time, found.step.overshoot_pct, found.step.settling_time]
-    if found.loop:
-        loop_margins = found.loop.margins
-        values += [found.loop.stable, loop_margins.gain_margin_db, loop_margins.phase_margin_deg]
-        values += [loop_margins.crossover, found.loop.disturbance_peak]
-    return dict(zip(COMPARE_METRICS, values, strict=found.loop is not None))
+    loops = [Loop(model, K, read_channel(input, output, models[0])) for model in models]
+    figures = FIGURES | LOOP_FIGURES if K else FIGURES
+    pairs = ((name, *map(figure, loops)) for name, figure in figures.items())
+    return table(((*row, _change(*row[1:])) for row in pairs), COMPARE_HEADER)
 
 
 def _change(wanted: Entry, got: Entry) -> float | None:

@@ -12,7 +12,7 @@ from xlreduce.cells.arguments import (
 from xlreduce.cells.model_text import as_cells, read_model
 from xlreduce.cells.numbers import stripped
 from xlreduce.cells.series import read_series
-from xlreduce.cells.tables import Entry, table
+from xlreduce.cells.tables import table
 from xlreduce.cells.values import Result, Value
 from xlreduce.core.analysis.channels import (
     ChannelErrors,
@@ -20,11 +20,10 @@ from xlreduce.core.analysis.channels import (
     channel_errors,
     even_scales,
     stable_gains,
-    worst_channel,
 )
 from xlreduce.core.analysis.norms import check_channels
-from xlreduce.core.assessment.loops import checked_controller
-from xlreduce.core.assessment.sweep import Reduction, SweepRow, default_orders, sweep_row
+from xlreduce.core.assessment.loops import Loop, checked_controller
+from xlreduce.core.assessment.search import Reduction, default_orders, sweep_row
 from xlreduce.core.errors import ModelError
 from xlreduce.core.limits import ORDERS, RESIDUES
 from xlreduce.core.methods import METHODS
@@ -64,43 +63,14 @@ def lti_sweep(
     reduction = Reduction(
         chosen, read_scales(outputs, inputs, G), read_keep(keep), K if chosen == "loop" else None
     )
-    channel = read_channel(input, output, G)
+    full = Loop(G, K, read_channel(input, output, G))
     each = read_keyword(channels, "channels", "chosen", "each") == "each"
     RESIDUES.check(residue_count(G), "for a peak error, the model")
     if each:
         check_channels(G)
-    header = SWEEP_HEADER + (SWEEP_LOOP_HEADER if K else ())
-    results = (
-        sweep_row(G, order, reduction, channel, K, each)
-        for order in tried or default_orders(G, chosen)
-    )
-    rows = (
-        _row(found)[: len(header)] + (_worst(found.channels) if each else ()) for found in results
-    )
-    return table(rows, header + (SWEEP_WORST_HEADER if each else ()))
-
-
-def _row(found: SweepRow) -> tuple[Entry, ...]:
-    loop = found.loop
-    return (
-        found.order,
-        found.error_bound,
-        found.error,
-        found.dc_gain_error_pct,
-        found.settling_time_error_pct,
-        found.phase_error_deg,
-        loop.margins.phase_margin_deg if loop else None,
-        loop.margins.gain_margin_db if loop else None,
-        loop.stable if loop else None,
-    )
-
-
-def _worst(errors: ChannelErrors | None) -> tuple[Entry, ...]:
-    if errors is None:
-        return (None,) * len(SWEEP_WORST_HEADER)
-    input, output = worst_channel(errors.error_pct)
-    at_dc = np.fmax.reduce(errors.dc_gain_error_pct, axis=None)
-    return errors.error_pct[output, input], input + 1, output + 1, at_dc
+    header = SWEEP_HEADER + SWEEP_LOOP_HEADER * bool(K) + SWEEP_WORST_HEADER * each
+    rows = (sweep_row(full, r, reduction, each) for r in tried or default_orders(G, chosen))
+    return table((map(row.get, header) for row in rows), header)
 
 
 def lti_channels(full: Value, reduced: Value) -> Result:

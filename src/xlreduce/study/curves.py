@@ -8,7 +8,7 @@ without a value, and a dot without one is put outside the chart. #N/A remains on
 no point at all, as for a channel that is zero.
 """
 
-from xlreduce.core.assessment.check import MODEL_NAMES
+from xlreduce.core.assessment.metrics import MODEL_NAMES
 from xlreduce.study.charts import Axis, Chart, Series
 from xlreduce.study.plan import Plan
 from xlreduce.study.working import (

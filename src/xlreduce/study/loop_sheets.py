@@ -1,11 +1,12 @@
 """A study's loop: the cells that give its other model, and the Loop sheet."""
 
-from xlreduce.core.assessment.check import MODEL_NAMES
+from xlreduce.core.assessment.metrics import MODEL_NAMES
 from xlreduce.formulas import catalog
 from xlreduce.study.overview import shown_metric, write_metrics
 from xlreduce.study.plan import GAIN_RANGE, LOOP_GAIN_COUNT, Plan
 from xlreduce.study.working import (
     CHOSEN_CHANNEL,
+    COMPARE_METRICS,
     NO_CONTROLLER,
     WorkingSheet,
     if_whole_loop,
@@ -175,4 +176,4 @@ def _compared_at(gain: Block, working: WorkingSheet) -> Block:
 
 
 def _comparison(working: WorkingSheet, title: str, call: str) -> Block:
-    return working.table(title, call, len(catalog.COMPARE_METRICS), catalog.COMPARE_HEADER)
+    return working.table(title, call, len(COMPARE_METRICS), catalog.COMPARE_HEADER)

@@ -2,7 +2,8 @@
 
 import math
 
-from xlreduce.core.assessment.check import CHECKS, DISK_MARGIN, MODEL_NAMES, PEAK_ERROR
+from xlreduce.core.assessment.check import CHECKS, DISK_MARGIN, PEAK_ERROR
+from xlreduce.core.assessment.metrics import MODEL_NAMES
 from xlreduce.core.interconnect import LOOP_KINDS
 from xlreduce.core.methods import METHODS, OPTIMIZING_METHODS
 from xlreduce.formulas.catalog import CHECK_HEADER

@@ -12,16 +12,21 @@ from xlreduce.core.analysis.channels import even_scales
 from xlreduce.core.analysis.frequency_response import channel_response
 from xlreduce.core.analysis.step import default_times
 from xlreduce.core.analysis.step_metrics import step_metrics
+from xlreduce.core.arrays import rounded
 from xlreduce.core.assessment.check import (
     CHECKS,
     DC_GAIN_ERROR,
     PEAK_ERROR,
     UNSTABLE_LOOPS,
     Limits,
-    LoopSetup,
 )
-from xlreduce.core.assessment.search import SearchResult, failure_of_full_loop, smallest_order
-from xlreduce.core.assessment.sweep import Reduction
+from xlreduce.core.assessment.loops import Loop
+from xlreduce.core.assessment.search import (
+    Reduction,
+    SearchResult,
+    failure_of_full_loop,
+    smallest_order,
+)
 from xlreduce.core.errors import ModelError
 from xlreduce.core.methods import Method
 from xlreduce.core.methods.options import Keep
@@ -113,15 +118,15 @@ def study_limits(partner: Partner) -> Limits:
     return limits | {PEAK_ERROR: None} if partner.role == "plant" else limits
 
 
-def _attainable(model: StateSpace, partner: Partner) -> tuple[Limits, LoopSetup]:
+def _attainable(model: StateSpace, partner: Partner) -> tuple[Limits, Loop]:
     """The starting limits and the loop, without what the full loop itself fails."""
     limits, gains = study_limits(partner), np.geomspace(*GAIN_RANGE, LOOP_GAIN_COUNT).tolist()
-    setup = LoopSetup(controller=partner.model, gains=tuple(gains))
-    while failed := failure_of_full_loop(model, limits, setup):
+    loop = Loop(model, partner.model, gains=tuple(gains))
+    while failed := failure_of_full_loop(loop, limits):
         if failed is UNSTABLE_LOOPS and limits[failed] is None:  # It is unstable at its own gain.
-            return study_limits(Partner()), LoopSetup()
+            return study_limits(Partner()), Loop(model)
         limits[failed] = None
-    return limits, setup
+    return limits, loop
 
 
 @np.errstate(all="ignore")  # As for a worksheet function: the core checks its results.
@@ -131,13 +136,13 @@ def plan_for(model: StateSpace, partner: Partner, model_error: float = 0.0) -> P
     scaled = Reduction(scales=scales).scaled(model)
     lowest = max(reducer_for(scaled).nonstable_order, 1)
     minimal_order = max(reducer_for(scaled, scaled.order).minimal_order, lowest)
-    limits, setup = _attainable(model, partner)
+    limits, loop = _attainable(model, partner)
     if peak_limit := limits[PEAK_ERROR]:
         limits[PEAK_ERROR] = peak_limit - 100 * model_error
 
     def search(method: Method, keep: Keep | None = None) -> SearchResult:
         plant = partner.model if method == "loop" else None
-        return smallest_order(model, Reduction(method, scales, keep, plant), limits, setup)
+        return smallest_order(loop, Reduction(method, scales, keep, plant), limits)
 
     found: dict[Method, SearchResult] = {"truncate": search("truncate")}
     is_small = model.order <= _MAX_SMALL_MODEL_STATES
@@ -146,7 +151,7 @@ def plan_for(model: StateSpace, partner: Partner, model_error: float = 0.0) -> P
         found["matchdc"] = search("matchdc")
     keep: Keep | None = "dc" if needs_dc or partner.role == "plant" else None
     others: list[Method] = ["hankel"] if is_small else []
-    others += ["loop"] if partner.role == "plant" and setup.controller else []
+    others += ["loop"] if partner.role == "plant" and loop.controller else []
     for other in others:
         with suppress(ModelError):  # Such as a loop that is too large for the method.
             found[other] = search(other, keep)
@@ -169,7 +174,7 @@ def plan_for(model: StateSpace, partner: Partner, model_error: float = 0.0) -> P
         tried_methods=tuple(found) if is_small or partner.role == "plant" else (method,),
         frequencies=_chart_frequencies(model),
         time_points=min(max(len(times), _MIN_CHART_TIMES), _MAX_CHART_TIMES),
-        end_time=_rounded(times[-1], 3),
+        end_time=rounded(times[-1], 3),
         partner=partner,
         model_error=model_error,
         min_order=min(lowest, start),
@@ -202,8 +207,4 @@ def _chart_frequencies(model: StateSpace) -> list[float]:
             break
         kept.add(int(missed.argmax()))
     # Rounded down, so that none passes the Nyquist frequency.
-    return sorted({_rounded(grid[k] * (1 - 6e-6) if model.dt else grid[k], 6) for k in kept})
-
-
-def _rounded(value: float, digits: int) -> float:
-    return float(f"{value:.{digits}g}")
+    return sorted({rounded(grid[k] * (1 - 6e-6) if model.dt else grid[k], 6) for k in kept})

@@ -4,10 +4,12 @@ Each formula reads only the choices that it needs, so an edit recalculates no mo
 """
 
 from xlreduce.core.assessment.check import CHECKS
-from xlreduce.formulas.catalog import CHANNELS_HEADER, CHECK_HEADER, COMPARE_HEADER, COMPARE_METRICS
+from xlreduce.core.assessment.metrics import FIGURES, LOOP_FIGURES
+from xlreduce.formulas.catalog import CHANNELS_HEADER, CHECK_HEADER, COMPARE_HEADER
 from xlreduce.study.plan import Plan
 from xlreduce.study.writer import Block, Sheet
 
+COMPARE_METRICS = [*FIGURES, *LOOP_FIGURES]  # the rows of LTI.COMPARE
 CHOSEN_CHANNEL = "input_channel,output_channel"
 NO_CONTROLLER = "LEN(INDEX(loop_controller,1,1))=0"
 

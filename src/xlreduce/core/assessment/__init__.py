@@ -1,7 +1,7 @@
 """Whether a reduced model is fit for use.
 
-loops      a model in a loop with its controller, with one channel or several
-sweep      LTI.COMPARE and LTI.SWEEP: the metrics of one model, and the errors of each order
-check      LTI.CHECK: pass or fail against limits
-search     LTI.SEARCH: the smallest order that passes
+loops        a model in a loop with its controller, with one channel or several
+metrics      the one table of metrics, of which LTI.COMPARE, LTI.SWEEP and LTI.CHECK show parts
+check        LTI.CHECK: pass or fail against limits
+search       LTI.SWEEP and LTI.SEARCH: the metrics at each order, and the smallest that passes
 """

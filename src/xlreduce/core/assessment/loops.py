@@ -6,7 +6,6 @@ channel closes the chosen channel alone, and leaves the model's other loops open
 """
 
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from ..analysis.margins import Margins, margins
 from ..analysis.step_metrics import StepMetrics, step_metrics
 from ..cache import cached
 from ..errors import ModelError
-from ..interconnect import broken_at, loop, state_space_loop, with_sample_time_of
+from ..interconnect import LoopKind, broken_at, loop, state_space_loop, with_sample_time_of
 from ..limits import STATES, Limit
 from ..models import Model, TransferFunction
 from ..numerics.decomposition import is_stable
@@ -52,11 +51,19 @@ def checked_controller(model: Model, controller: Model) -> Model:
 
 @dataclass(frozen=True)
 class Loop:
-    """`controller` must have passed `checked_controller`."""
+    """A model, its chosen channel, and any controller, which must have passed `checked_controller`.
+
+    Its stability is also checked with the controller multiplied by each of `gains`.
+    """
 
     model: Model
-    controller: Model
-    channel: Channel
+    controller: Model | None = None
+    channel: Channel = (0, 0)
+    gains: tuple[float, ...] = ()
+
+    def around(self, model: Model) -> "Loop":
+        """The same loop around another model."""
+        return replace(self, model=model)
 
     @property
     def is_whole(self) -> bool:
@@ -74,13 +81,14 @@ class Loop:
 
     def is_stable(self, gain: float = 1.0) -> bool:
         """Whether the closed loop is stable, with the controller multiplied by `gain`."""
+        assert self.controller
         return _is_stable_at(self.plant, self.controller, gain)
 
-    def step(self, kind: Literal["reference", "disturbance"]) -> StepMetrics:
+    def step(self, kind: LoopKind = "reference") -> StepMetrics:
         """The chosen output's response to a step in its reference, or at the chosen input."""
-        input, output = self.channel
-        closed = loop(self.plant, self.controller, kind)
-        return step_metrics(closed.channel(output if kind == "reference" else input, output))
+        if self.controller is None:
+            return step_metrics(self.plant)
+        return _step_of_loop(self.plant, self.controller, self.channel, kind)
 
     def margins(self, every: bool = False) -> Margins:
         return margins(*self._broken(), every)
@@ -95,16 +103,28 @@ class Loop:
 
     def disk_margin(self) -> float:
         """The disk margin at the plant's inputs. The loop must be stable."""
+        assert self.controller
         # With one channel the order of the factors does not matter, and K may be improper.
         pair = (self.controller, self.plant) if self.is_whole else (self.plant, self.controller)
         return disk_margin(state_space_loop(*pair, "sensitivity"))
 
     def _broken(self) -> tuple[Model, Model]:
         """Two models with one channel each, whose product is the loop gain at the chosen input."""
+        assert self.controller
         if not self.is_whole:
             return self.plant, self.controller
         unity = TransferFunction.static(1.0, self.model.dt)
-        return broken_at(self.model, self.controller, self.channel[0]), unity
+        return _broken_at(self.model, self.controller, self.channel[0]), unity
+
+
+_broken_at = cached(broken_at)
+
+
+@cached
+def _step_of_loop(plant: Model, controller: Model, channel: Channel, kind: LoopKind) -> StepMetrics:
+    input, output = channel
+    closed = loop(plant, controller, kind)
+    return step_metrics(closed.channel(output if kind == "reference" else input, output))
 
 
 @cached

@@ -1,31 +1,108 @@
-"""The smallest order at which a reduction passes every check.
+"""Reductions at several orders: the metrics at each, and the smallest that passes every check.
 
 No stable model of order r has a peak error below the Hankel singular value σ(r+1) (Glover, Int. J.
 Control 39, 1984), and that error is at most the root sum of squares of the channels' errors. So the
 search starts where σ(r+1) is within the root sum of squares of the channels' limits.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..analysis.channels import channel_gains, even_scales
-from ..analysis.norms import check_channels
+from ..analysis.channels import Scales, channel_errors, channel_gains, even_scales, worst_channel
+from ..analysis.norms import check_channels, peak_error
+from ..analysis.step_metrics import step_metrics
 from ..cache import cached
-from ..errors import AccuracyError, LostStabilityError
-from ..methods import lowest_order, min_order
-from ..models import Model
-from ..reducer import reducer_for
-from .check import (
-    DC_GAIN_ERROR,
-    PEAK_ERROR,
-    UNSTABLE_LOOPS,
-    Check,
-    Limits,
-    LoopSetup,
-    first_failure,
-)
-from .sweep import Reduction
+from ..errors import AccuracyError, LostStabilityError, UnboundedError
+from ..methods import OPTIMIZING_METHODS, Method, lowest_order, min_order, reduce_to_order
+from ..methods.options import Keep, Options
+from ..models import Model, StateSpace
+from ..reducer import minimal_order, reducer_for
+from .check import DC_GAIN_ERROR, PEAK_ERROR, UNSTABLE_LOOPS, Check, Limits, first_failure
+from .loops import Loop
+from .metrics import FIGURES, LOOP_FIGURES, Figure, relative_change
+
+# How many orders a sweep tries if none are given. A method that optimizes is slow, and gets fewer.
+_DEFAULT_ORDER_COUNT, _DEFAULT_OPTIMIZED_ORDER_COUNT = 30, 10
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """How to reduce a model: the method, the scales of its channels, and which gain to keep.
+
+    `plant` closes the loop for the method "loop".
+    """
+
+    method: Method = "truncate"
+    scales: Scales | None = None
+    keep: Keep | None = None
+    plant: Model | None = None
+
+    def scaled(self, model: Model) -> StateSpace:
+        return self.scales.applied_to(model.state_space()) if self.scales else model.state_space()
+
+    def reduced(self, model: Model, order: int) -> StateSpace:
+        """The model of this order, in the units of the given one."""
+        plant = self.plant.state_space() if self.plant else None
+        if plant and self.scales:
+            plant = self.scales.for_loop_partner.applied_to(plant)
+        result = reduce_to_order(
+            self.scaled(model), order, self.method, Options(self.keep, plant=plant)
+        )
+        return self.scales.inverse.applied_to(result) if self.scales else result
+
+    def bound(self, model: Model, order: int) -> float | None:
+        """The bound on the peak error, or None if this reduction has none."""
+        beats_truncation = self.method in ("optimal", "hankel") and not self.keep
+        if self.scales or not (beats_truncation or self.method in ("truncate", "matchdc")):
+            return None
+        return reducer_for(model.state_space(), order).bound(order)
+
+
+def default_orders(model: Model, method: Method = "truncate") -> range:
+    """The lowest orders that give a model, up to the minimal one."""
+    first = max(min_order(model, method), 1)
+    last = min(max(minimal_order(model.state_space()), first), model.order)
+    count = _DEFAULT_OPTIMIZED_ORDER_COUNT if method in OPTIMIZING_METHODS else _DEFAULT_ORDER_COUNT
+    return range(first, last + 1)[:count]
+
+
+def sweep_row(full: Loop, order: int, reduction: Reduction, each: bool) -> dict[str, Figure]:
+    """Reduce to one order and measure the result, and with `each` all of its channels.
+
+    An order that gives no model, or none that can be measured, has no figures.
+    """
+    model, wanted = full.model, _swept_figures(full)
+    if order < min_order(reduction.scaled(model), reduction.method):
+        return {"order": order}
+    try:
+        reduced = full.around(reduction.reduced(model, order))
+        row = _swept_figures(reduced)
+    except (LostStabilityError, AccuracyError):
+        return {"order": order}
+    row |= {"order": order, "error_bound": reduction.bound(model, order)}
+    for name in ("dc_gain", "settling_time"):
+        row[f"{name}_error_pct"] = relative_change(wanted[name], row[name]).value
+    if full.controller:
+        row["phase_error_deg"] = full.phase_error(reduced)
+    with suppress(UnboundedError, AccuracyError):
+        row["error"] = peak_error(model, reduced.model)
+        if each:
+            errors = channel_errors(model, reduced.model)
+            input, output = worst_channel(errors.error_pct)
+            row |= {"worst_input": input + 1, "worst_output": output + 1}
+            row["worst_error_pct"] = errors.error_pct[output, input]
+            row["worst_dc_gain_error_pct"] = np.fmax.reduce(errors.dc_gain_error_pct, axis=None)
+    return row
+
+
+def _swept_figures(loop: Loop) -> dict[str, Figure]:
+    if not loop.controller:  # The settling time alone is much quicker than all the step's figures.
+        settling_time = step_metrics(loop.plant, True).settling_time
+        return {"dc_gain": FIGURES["dc_gain"](loop), "settling_time": settling_time}
+    names = "dc_gain", "settling_time", "closed_loop_stable", "phase_margin_deg", "gain_margin_db"
+    return {name: (FIGURES | LOOP_FIGURES)[name](loop) for name in names}
 
 
 @dataclass(frozen=True)
@@ -36,21 +113,19 @@ class SearchResult:
     failed: Check | None
 
 
-def smallest_order(
-    model: Model, reduction: Reduction, limits: Limits, setup: LoopSetup
-) -> SearchResult:
-    check_channels(model)
-    if unfixable := failure_of_full_loop(model, limits, setup):
+def smallest_order(full: Loop, reduction: Reduction, limits: Limits) -> SearchResult:
+    check_channels(model := full.model)
+    if unfixable := failure_of_full_loop(full, limits):
         return SearchResult(None, unfixable)
     # This depends on neither the controller nor the channel, so it stays cached if they change.
     accurate = _first_accurate_order(model, reduction, limits[PEAK_ERROR], limits[DC_GAIN_ERROR])
-    return _first_to_pass(model, reduction, limits, setup, accurate) if accurate.order else accurate
+    return _first_to_pass(full, reduction, limits, accurate) if accurate.order else accurate
 
 
-def failure_of_full_loop(model: Model, limits: Limits, setup: LoopSetup) -> Check | None:
+def failure_of_full_loop(full: Loop, limits: Limits) -> Check | None:
     """A check that the full loop fails, so that no reduction can pass. Stability comes first."""
     checks = UNSTABLE_LOOPS, *(check for check in reversed(limits) if check.needs_controller)
-    return first_failure(model, model, {check: limits[check] for check in checks}, setup)
+    return first_failure(full, full, {check: limits[check] for check in checks})
 
 
 @cached
@@ -62,33 +137,34 @@ def _first_accurate_order(
     floor = max(_lower_bound_on_order(model, error), lowest) if error is not None else lowest
     start = SearchResult(floor, PEAK_ERROR if floor > lowest else None)
     limits = {DC_GAIN_ERROR: dc_gain_error, PEAK_ERROR: error}
-    return _first_to_pass(model, reduction, limits, LoopSetup(), start)
+    return _first_to_pass(Loop(model), reduction, limits, start)
 
 
 def _lower_bound_on_order(model: Model, error_pct: float) -> int:
     """The lowest order at which any method could pass. A zero channel counts as a gain of 1."""
     scaled = Reduction(scales=even_scales(model) if model.shape != (1, 1) else None).scaled(model)
-    gains, reducer = channel_gains(scaled), reducer_for(scaled)
+    gains = channel_gains(scaled)
     allowed = error_pct / 100 * np.linalg.norm(np.where(gains > 0, gains, 1.0))
-    return reducer.nonstable_order + int(
-        (reducer.balanced.hsv[: reducer.balanced.rank] > allowed).sum()
-    )
+    return reducer_for(scaled).least_order(float(allowed))
 
 
 def _first_to_pass(
-    model: Model, reduction: Reduction, limits: Limits, setup: LoopSetup, start: SearchResult
+    full: Loop, reduction: Reduction, limits: Limits, start: SearchResult
 ) -> SearchResult:
     assert start.order is not None
     failed = {start.order - 1: start.failed}
 
     def passes(order: int) -> bool:
         try:
-            failed[order] = first_failure(model, reduction.reduced(model, order), limits, setup)
+            failed[order] = first_failure(
+                full, full.around(reduction.reduced(full.model, order)), limits
+            )
         except (AccuracyError, LostStabilityError):
             return False
         return failed[order] is None
 
-    order = lowest_order(passes, start.order, max(model.order, start.order), reduction.method)
+    last = max(full.model.order, start.order)
+    order = lowest_order(passes, start.order, last, reduction.method)
     if passes(order):
         return SearchResult(order, failed.get(order - 1))
     return SearchResult(None, failed.get(order))

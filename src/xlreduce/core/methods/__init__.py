@@ -105,9 +105,8 @@ def reduce_to_error(model: Model, max_error: float, method: Method, options: Opt
     """The model of the lowest order whose error, by the method's own measure, is within this."""
     options = _checked(options, model, method)
     G, entry = _working_model(model, method), _METHOD_TABLE[method]
-    reducer, first = reducer_for(G), min_order(G, method)
-    if entry.error is None and options.band == EVERY_FREQUENCY:
-        first += int((reducer.balanced.hsv[: reducer.balanced.rank] > max_error).sum())
+    is_peak_error = entry.error is None and options.band == EVERY_FREQUENCY
+    first = reducer_for(G).least_order(max_error) if is_peak_error else min_order(G, method)
     last = G.order if method == "modal" else minimal_order(G)
 
     def error(order: int) -> float:
