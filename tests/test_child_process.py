@@ -22,7 +22,7 @@ MB = 1024**2
 
 @pytest.fixture(scope="module")
 def process():
-    started = ChildProcess(max_seconds=60)
+    started = ChildProcess(max_seconds=60, max_bytes=2**31)
     yield started
     started.stop()
 
@@ -51,7 +51,7 @@ def test_the_child_ends_when_its_parent_dies_whether_idle_or_busy(task):
     code = f"""if True:
         import os, threading
         from xlreduce.child_process import ChildProcess
-        child = ChildProcess(max_seconds=2)
+        child = ChildProcess(max_seconds=2, max_bytes=2**31)
         print(child.call(os.getpid), flush=True)
         threading.Timer(0.3, os._exit, [0]).start()
         {task}

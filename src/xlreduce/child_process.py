@@ -15,8 +15,8 @@ import sys
 import threading
 import time
 import weakref
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, nullcontext, suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any, TypeVar, cast
 
@@ -35,14 +35,10 @@ class StoppedError(Exception):
 
 @dataclass
 class ChildProcess:
-    """A Python process that starts at the first call, and again after it has stopped.
+    """A Python process that starts at the first call, and again after it has stopped."""
 
-    `max_seconds` applies to each call. `environment` is added to the parent's variables.
-    """
-
-    max_seconds: float
-    max_bytes: int | None = None
-    environment: Mapping[str, str] = field(default_factory=dict)
+    max_seconds: float  # for each call
+    max_bytes: int
     _process: "subprocess.Popen[bytes] | None" = None
     _family: list[Any] = field(default_factory=list)  # as `psutil.Process` objects
 
@@ -53,7 +49,7 @@ class ChildProcess:
         causes: list[str] = []
         started = time.perf_counter()
         try:
-            with self._memory_limit(self.max_bytes, causes) if self.max_bytes else nullcontext():
+            with self._memory_limit(causes):
                 pickle.dump((function, arguments, self.max_seconds), process.stdin)
                 process.stdin.flush()
                 result, error = pickle.load(process.stdout)
@@ -81,7 +77,7 @@ class ChildProcess:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
-            env={**os.environ, "OPENBLAS_NUM_THREADS": "1", **self.environment},
+            env={**os.environ, "OPENBLAS_NUM_THREADS": "1"},
             creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
         )
         self._family = []
@@ -98,18 +94,18 @@ class ChildProcess:
         return process
 
     @contextmanager
-    def _memory_limit(self, max_bytes: int, causes: list[str]) -> Iterator[None]:
+    def _memory_limit(self, causes: list[str]) -> Iterator[None]:
         """While the block runs, kill the child if it grows too large, and add why to `causes`."""
         import psutil
 
         def watch() -> None:
             while not causes and not finished.wait(_MEMORY_POLL_SECONDS):
                 with suppress(psutil.Error):
-                    if sum(member.memory_info().rss for member in self._family) > max_bytes:
+                    if sum(member.memory_info().rss for member in self._family) > self.max_bytes:
                         causes.append(f"takes more than the limit of {megabytes:,} MB of memory")
                         _kill(self._family)
 
-        megabytes = max_bytes // 1024**2
+        megabytes = self.max_bytes // 1024**2
         finished, watcher = threading.Event(), threading.Thread(target=watch, daemon=True)
         watcher.start()
         try:

@@ -36,7 +36,7 @@ def test_without_formualizer_only_the_workbook_commands_stop(tmp_path):
 
         os.chdir({str(tmp_path)!r})
         open("book.xlsx", "w").write("x")
-        commands = "export lag.npz", "export book.xlsx", "recalc book.xlsx", "eval 1"
+        commands = "export lag.npz", "recalc book.xlsx", "eval 1"
         runs = [CliRunner().invoke(main, c.split()) for c in (*commands, "study 1/s -o new.xlsx")]
         cancelled = FUNCTIONS["MINREAL"]("2s/s^2")
         print(json.dumps([cancelled, *((run.exit_code, run.stderr) for run in runs)]))

@@ -10,7 +10,7 @@ import openpyxl
 import pytest
 from click.testing import CliRunner
 
-from tests.hosts.workbook.books import stored, write_book
+from tests.workbook.books import stored, write_book
 from xlreduce.cli import main
 
 # 4/(s + 2), and a second state that the input does not reach.
@@ -209,12 +209,24 @@ def test_a_formula_that_lost_its_quotes_is_told_the_way_round(pieces, status):
 def test_untrusted_functions_and_added_prefixes_are_named(path):
     result = run("recalc", write_book(path, {"A1": "=GCD(4,6)", "A2": "=LTI.TF(1,1)"}), "-o", path)
     assert result.stderr.splitlines() == [
-        "Warning: S!A1  =GCD(4,6)",
-        "    GCD may not give Excel's result here; confirm the result in a spreadsheet program",
+        "Not evaluated: S!A1  =GCD(4,6)",
+        "    the function GCD is not calculated here; check its name, or recalculate in Excel",
     ]
     assert "Added Excel's prefix _xll. or _xlfn. in S!A2." in result.stdout
-    assert result.exit_code == 0
-    assert run("eval", "=GCD(4,6)").stderr.startswith("Warning: GCD")
+    assert result.exit_code == 3
+    assert run("eval", "=GCD(4,6)").exit_code == 1
+
+
+def test_a_terminal_is_asked_before_another_file_is_replaced(path, monkeypatch):
+    monkeypatch.setattr(
+        "click.testing._NamedTextIOWrapper.isatty", lambda self: self.name == "<stdin>"
+    )
+    (other := path.with_name("other.xlsx")).write_text("notes")
+    assert run("recalc", write_book(path, {"A1": "=1+1"}), "-o", other, piped="n").exit_code == 1
+    assert other.read_text() == "notes"
+    assert "Replace" not in run("recalc", path, "-o", path).stdout
+    assert run("recalc", path, "-o", other, piped="y").exit_code == 0
+    assert stored(other, "A1") == 2
 
 
 def test_values_writes_a_copy_that_needs_no_addin(path):

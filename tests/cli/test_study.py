@@ -9,9 +9,9 @@ import pytest
 import scipy.io
 from click.testing import CliRunner
 
-from tests.hosts.workbook.books import stored
 from tests.support.books import named
 from tests.support.implicit import rod
+from tests.workbook.books import stored
 from xlreduce import __version__
 from xlreduce.cli import main
 from xlreduce.files import read_model_file

@@ -7,11 +7,11 @@ import openpyxl
 import pytest
 from numpy.testing import assert_allclose
 
-from tests.hosts.workbook.books import read_parts
 from tests.support.books import assert_same_example_values, calc_values, named, stored_values
 from tests.support.formulas import call, metrics, parsed
 from tests.support.processes import ROOT
 from tests.support.studies import assert_excel_can_plot
+from tests.workbook.books import read_parts
 from xlreduce import FUNCTIONS, CellError
 from xlreduce.hosts.workbook import recalculate
 from xlreduce.study.examples import write_examples

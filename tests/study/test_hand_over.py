@@ -6,10 +6,10 @@ import numpy as np
 import openpyxl
 import pytest
 
-from tests.hosts.workbook.books import read_parts
 from tests.support.books import assert_same_values, calc_values, named, stored_values
 from tests.support.processes import ROOT
 from tests.support.studies import Study, built
+from tests.workbook.books import read_parts
 from xlreduce import FUNCTIONS, CellError
 from xlreduce.core.models import StateSpace
 from xlreduce.hosts.workbook import recalculate

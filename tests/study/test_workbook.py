@@ -10,11 +10,11 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import block_diag, expm
 
-from tests.hosts.workbook.books import read_parts
 from tests.support import oracles
 from tests.support.books import assert_same_values, calc_values, errors_in, named, stored_values
 from tests.support.formulas import call, order_of, ss
 from tests.support.studies import assert_excel_can_plot, built, plotted
+from tests.workbook.books import read_parts
 from xlreduce import CellError
 from xlreduce.core.models import StateSpace
 from xlreduce.files import read_model_file

@@ -10,7 +10,7 @@ import pytest
 from openpyxl.utils import get_column_letter
 
 from tests.support.formulas import parsed
-from xlreduce.hosts.workbook.addresses import split_sheet
+from xlreduce.workbook.addresses import split_sheet
 
 _NUMBER = re.compile(r"(-?\d+\.\d+(?:e[-+]\d+)?|-?\de[-+]\d+)")
 

@@ -5,13 +5,13 @@ import re
 import numpy as np
 import openpyxl
 
-from tests.hosts.workbook.books import read_parts
 from tests.support.books import named
+from tests.workbook.books import read_parts
 from xlreduce import CellError
 from xlreduce.hosts.workbook import recalculate
-from xlreduce.hosts.workbook.addresses import split_sheet
 from xlreduce.study.overview import MESSAGE
 from xlreduce.study.workbook import write_study
+from xlreduce.workbook.addresses import split_sheet
 
 
 class Study:

@@ -1,5 +1,6 @@
 """The types of a worksheet function's arguments and results. This must not import NumPy."""
 
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -29,6 +30,11 @@ Result = float | str | Table
 
 class EarlierError(Exception):
     """An argument holds another formula's `Error: …` text, which is passed on unchanged."""
+
+
+def decoded(data: bytes) -> str:
+    """The text in UTF-8, UTF-16 or UTF-32. A Windows code page loses its letters beyond ASCII."""
+    return data.decode(json.detect_encoding(data), "replace")
 
 
 def pass_on_error(cell: object) -> None:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal
 import click
 
 from xlreduce.cli.model import HELP, SETTINGS, model_argument, read_model, summary
-from xlreduce.cli.terminal import model_errors, progress_bar, say
+from xlreduce.cli.terminal import one_line_errors, progress_bar, say
 
 if TYPE_CHECKING:
     from xlreduce.core.export import ExportFormat
@@ -57,7 +57,7 @@ def export(
     from xlreduce.cells.model_text import as_cells
     from xlreduce.core.export import export as exported
 
-    with model_errors():
+    with one_line_errors():
         label, found = read_model(model, name, dt, band, collocated)
         for note in (summary(label, found), *found.notes):
             say(note, err=True)

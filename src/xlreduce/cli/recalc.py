@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import re
 import sys
 from collections.abc import Iterator
@@ -11,12 +10,12 @@ from typing import TYPE_CHECKING
 
 import click
 
-from xlreduce.cells.values import ERROR_PREFIX, Cell, CellError
+from xlreduce.cells.values import ERROR_PREFIX, Cell, CellError, decoded
 from xlreduce.cli.terminal import one_line_errors, progress_bar, say
 
 if TYPE_CHECKING:
     from xlreduce.hosts.workbook import Entry, Report
-    from xlreduce.hosts.workbook.arrays import Array, Data
+    from xlreduce.workbook.arrays import Array, Data
 
 # Click exits with 1 when a file cannot be used, and with 2 for a wrong command line.
 INCOMPLETE = 3
@@ -65,6 +64,9 @@ def recalc(
     """
     if values and output is None:
         raise click.UsageError("--values writes a copy; name it with -o COPY.xlsx")
+    is_another_file = output and output.exists() and not (book.exists() and output.samefile(book))
+    if is_another_file and sys.stdin.isatty():
+        click.confirm(f"Replace {output}?", abort=True)
     from xlreduce.hosts.workbook import recalculate
 
     with one_line_errors(), progress_bar("Reading the workbook") as progress:
@@ -118,25 +120,15 @@ def evaluate(words: tuple[str, ...]) -> None:
 
 def _evaluated(argument: str) -> Data:
     from xlreduce.hosts.workbook import WorkbookError, evaluate_formula
-    from xlreduce.hosts.workbook.errors import Unreadable
+    from xlreduce.workbook.errors import Unreadable
 
     try:
-        formula = _piped_text() if argument == "-" else argument
-        return evaluate_formula(formula, warn=lambda text: say(f"Warning: {text}", err=True))
+        formula = decoded(sys.stdin.buffer.read()) if argument == "-" else argument
+        return evaluate_formula(formula)
     except WorkbookError as error:
         if isinstance(error.__cause__, Unreadable) and argument != "-" and '"' not in argument:
             raise WorkbookError(f"{error}. {_LOST_QUOTES}") from error
         raise
-
-
-def _piped_text() -> str:
-    """PowerShell may send a byte order mark, and the Windows console its own code page."""
-    content = sys.stdin.buffer.read()
-    marked = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    try:
-        return content.decode("utf-16" if marked else "utf-8-sig")
-    except UnicodeDecodeError:
-        return content.decode(sys.stdin.encoding, "replace")
 
 
 def _left_out(report: Report, show: tuple[str, ...]) -> str | None:

@@ -7,6 +7,9 @@ from contextlib import contextmanager
 
 import click
 
+from xlreduce.core.errors import ModelError
+from xlreduce.workbook.errors import WorkbookError
+
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
@@ -21,27 +24,13 @@ def _printable(text: str) -> str:
 
 
 @contextmanager
-def model_errors() -> Iterator[None]:
-    from xlreduce.core.errors import ModelError
-
+def one_line_errors() -> Iterator[None]:
     try:
         yield
-    except ModelError as error:
+    except (ModelError, WorkbookError) as error:
         raise click.ClickException(_printable(str(error))) from error
     except MemoryError as error:
         raise click.ClickException("out of memory; close other programs, or use less") from error
-
-
-@contextmanager
-def one_line_errors() -> Iterator[None]:
-    """For a command that handles workbooks as well as models."""
-    from xlreduce.hosts.workbook import WorkbookError
-
-    try:
-        with model_errors():
-            yield
-    except WorkbookError as error:
-        raise click.ClickException(_printable(str(error))) from error
 
 
 @contextmanager

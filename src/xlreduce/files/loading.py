@@ -99,7 +99,7 @@ def _read(path: Path, options: _Options) -> ModelFile:
     if (reader or suffix in _TEXT_SUFFIXES) and not path.stat().st_size:
         raise ModelFileError(f"{path.name} is empty; copy or export it again")
     if name and "!" in name and suffix in WORKBOOK_SUFFIXES:
-        # Imported late: only workbooks need the formula engine, which some platforms lack.
+        # Imported late: a model in cells needs most of the core.
         from xlreduce.files.formats.workbook import read_model_in_cells
 
         return _whole(read_model_in_cells(path, name, options.dt or 0.0), name, options)

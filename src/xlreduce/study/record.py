@@ -6,8 +6,8 @@ from datetime import date
 from pathlib import Path
 
 from xlreduce import __version__
-from xlreduce.hosts.workbook.addresses import Area
 from xlreduce.study.writer import Sheet
+from xlreduce.workbook.addresses import Area
 
 # Rows of a label and a text.
 Record = Sequence[tuple[str, str]]

@@ -11,7 +11,6 @@ from pathlib import Path
 
 from xlreduce.core.models import StateSpace
 from xlreduce.hosts.workbook import Report
-from xlreduce.hosts.workbook.calculation import Progress
 from xlreduce.study import charts, curves, detail_sheets, loop_sheets, result_sheets
 from xlreduce.study.notice import write_notice
 from xlreduce.study.overview import write_overview
@@ -20,6 +19,7 @@ from xlreduce.study.plan import Plan, plan_for
 from xlreduce.study.record import Record, build_record, write_record
 from xlreduce.study.working import WorkingSheet, write_models
 from xlreduce.study.writer import Block, Book, Sheet, new_book
+from xlreduce.workbook.calculation import Progress
 
 # Above this many states, the zeros of A are left blank, which keeps the file small.
 _MAX_STATES_WITH_ZEROS = 30

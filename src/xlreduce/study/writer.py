@@ -1,7 +1,7 @@
 """Writes workbooks through XlsxWriter, in the cell styles that all generated workbooks share.
 
-Formulas are given as a user would type them. A finished book is recalculated, so that the file
-stores their values. `native` is always the XlsxWriter object behind one of these classes.
+Formulas are given as a user would type them. A finished book is recalculated, which stores their
+values and adds Excel's prefixes. `native` is the XlsxWriter object behind one of these classes.
 """
 
 import re
@@ -15,10 +15,9 @@ from typing import Any
 
 import xlsxwriter
 
-from xlreduce.formulas.catalog import FUNCTIONS
 from xlreduce.hosts.workbook import Report, recalculate
-from xlreduce.hosts.workbook.addresses import Area, parse_area
-from xlreduce.hosts.workbook.calculation import Progress
+from xlreduce.workbook.addresses import Area, parse_area
+from xlreduce.workbook.calculation import Progress
 
 NAVY, BLUE, ORANGE, GREY = "#1F3864", "#2166AC", "#D94801", "#7F7F7F"
 RED, GREEN = "#C00000", "#1B7837"
@@ -104,7 +103,6 @@ class Block(Area):
         return f"'{self.sheet}'!{self.absolute}"
 
 
-_ADD_IN_CALL = re.compile(rf'("[^"]*")|(?<![\w.])({"|".join(map(re.escape, FUNCTIONS))})(?=\()')
 # Excel recalculates a file from an older calculation engine as it opens. Without the add-in that
 # would turn the cached values into #NAME?, so the file claims the current engine.
 _CALCULATION_ENGINE = 191_029
@@ -189,12 +187,12 @@ class Sheet:
 
     def formula(self, area: Block, text: str, style: str = "plain") -> Block:
         """Write a formula with one result. An area of several cells is merged."""
-        self.native.write_formula(*area.corners[:2], _with_xll(text), self._merged(area, style))
+        self.native.write_formula(*area.corners[:2], f"={text}", self._merged(area, style))
         return area.at()
 
     def array_formula(self, area: Block, text: str, style: str = "result") -> Block:
         """Write a formula that fills the whole area, as Ctrl+Shift+Enter does."""
-        formula = f"{{{_with_xll(text)}}}"
+        formula = f"{{={text}}}"
         self.native.write_array_formula(*area.corners, formula, self.book.formats[style])
         return area
 
@@ -207,7 +205,7 @@ class Sheet:
 
         `area` is the size of its result. Calc reads it as an array formula of that size.
         """
-        formula = _with_xll(call)
+        formula = f"={call}"
         self.native.write_dynamic_array_formula(*area.corners, formula, self.book.formats[style])
         return area
 
@@ -299,11 +297,6 @@ def is_live(cell: Block | str) -> str:
     Excel 2010 lacks ISFORMULA, and takes every workbook to be live.
     """
     return f"IFERROR(_xlfn.ISFORMULA({cell}),TRUE)"
-
-
-def _with_xll(formula: str) -> str:
-    """The formula as a file holds it, with `_xll.` before each add-in function."""
-    return "=" + _ADD_IN_CALL.sub(lambda match: match[1] or f"_xll.{match[2]}", formula)
 
 
 class Book:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import xlsxwriter
 
-from tests.hosts.workbook.books import write_book
+from tests.workbook.books import write_book
 from xlreduce import FUNCTIONS, CellError
 from xlreduce.study.published import BALRED_CASES, MINREAL_CASES
 

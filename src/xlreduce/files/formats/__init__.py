@@ -16,7 +16,7 @@ from xlreduce.files.formats.npz import read_npz
 
 
 def _read_workbook(path: Path) -> Contents:
-    """Imported late: only workbooks need the formula engine, which some platforms lack."""
+    """Imported late: it needs most of the core, which would slow the start of the MAT reader."""
     from xlreduce.files.formats.workbook import read_workbook
 
     return read_workbook(path)

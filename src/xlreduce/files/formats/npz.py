@@ -4,7 +4,6 @@ import io
 import math
 import tokenize
 import zipfile
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -26,10 +25,10 @@ from xlreduce.files.contents import (
 )
 from xlreduce.files.errors import ModelFileError, damaged, not_numbers
 from xlreduce.files.limits import Budget, check_shape
+from xlreduce.workbook.xlsx.package import ZIP_ERRORS, read_member
 
 _NPZ_ADVICE = "export with np.savez('model.npz', A=A, B=B, C=C, D=D)"
-_NPZ_ARCHIVE_ERRORS = zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, OverflowError
-_NPY_HEADER_ERRORS = ValueError, TypeError, LookupError, SyntaxError, tokenize.TokenError
+_NPY_HEADER_ERRORS = OverflowError, TypeError, LookupError, SyntaxError, tokenize.TokenError
 
 
 def read_npz(path: Path, budget: Budget | None = None) -> Contents:
@@ -107,13 +106,8 @@ def _read_member(
 
 def _unpack(path: Path, member: zipfile.ZipInfo, budget: Budget) -> bytes:
     budget.spend(member.file_size)
-    # Only with these two methods does `zipfile` stop unpacking at the declared size.
-    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-        raise ModelFileError(
-            f"{path.name} is packed by a method that NumPy does not use; {_NPZ_ADVICE}"
-        )
-    with _report_damage(path.name), zipfile.ZipFile(path) as archive, archive.open(member) as file:
-        return file.read(member.file_size)
+    with _report_damage(path.name), zipfile.ZipFile(path) as archive:
+        return read_member(archive, member)
 
 
 @contextmanager
@@ -122,5 +116,5 @@ def _report_damage(name: str) -> Iterator[None]:
         yield
     except ModelFileError:
         raise
-    except (*_NPZ_ARCHIVE_ERRORS, *_NPY_HEADER_ERRORS) as error:
+    except (*ZIP_ERRORS, *_NPY_HEADER_ERRORS) as error:
         raise damaged(name, error) from error

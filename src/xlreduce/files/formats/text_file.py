@@ -1,12 +1,12 @@
 """Read the bytes of a file that may be gzipped, and decode text of any usual encoding."""
 
 import gzip
-import json
 import re
 import zlib
 from pathlib import Path
 
 from xlreduce.cells.numbers import as_typed
+from xlreduce.cells.values import decoded
 from xlreduce.files.errors import ModelFileError, damaged
 from xlreduce.files.limits import Budget
 
@@ -35,11 +35,8 @@ def read_bytes(path: Path, budget: Budget, *, gzipped: bool) -> bytes:
 
 
 def decode(name: str, data: bytes) -> str:
-    """Decode UTF-8, UTF-16 or UTF-32, with line feeds as line endings and ASCII digits and signs.
-
-    Numbers are the same in every Windows code page, so one of those can only garble a label.
-    """
-    text = data.decode(json.detect_encoding(data), "replace")
+    """The text, with line feeds as line endings and ASCII forms of digits and signs."""
+    text = decoded(data)
     if "\0" in text:
         raise ModelFileError(f"{name} is not a text file, or is damaged; save it as plain text")
     text = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")

@@ -16,7 +16,7 @@ from xlreduce.files.errors import ModelFileError, join_names
 from xlreduce.files.formats.cell_table import Table, read_table
 from xlreduce.files.limits import MAX_TABLE_SIDE, check_shape, table_too_large
 from xlreduce.files.names import splits
-from xlreduce.hosts.workbook.addresses import (
+from xlreduce.workbook.addresses import (
     LAST_COLUMN,
     LAST_ROW,
     Area,
@@ -24,10 +24,10 @@ from xlreduce.hosts.workbook.addresses import (
     parse_area,
     split_sheet,
 )
-from xlreduce.hosts.workbook.book import Book, Sheet
-from xlreduce.hosts.workbook.errors import Damaged, WorkbookError
-from xlreduce.hosts.workbook.xlsx.package import Package, damaged, unpack
-from xlreduce.hosts.workbook.xlsx.reading import read_book
+from xlreduce.workbook.book import Book, Sheet
+from xlreduce.workbook.errors import Damaged, WorkbookError
+from xlreduce.workbook.xlsx.package import Package, damaged, unpack
+from xlreduce.workbook.xlsx.reading import read_book
 
 _WORKBOOK_ADVICE = (
     "put each matrix on a sheet named A, B, C or D, or name its range A, B, C_ or D; for a model "
