@@ -8,7 +8,7 @@ from scipy.linalg import block_diag
 from tests.support import oracles
 from tests.support.formulas import call, columns, is_error, matrices, order_of, parsed, ss, tf
 from tests.support.models import heat_rod, lags, methods, models, seeds, well_conditioned
-from xlreduce.study.published import BALRED_CASES
+from tools.examples.published import BALRED_CASES
 
 pytestmark = pytest.mark.usefixtures("engine")
 

@@ -10,7 +10,7 @@ from scipy.linalg import block_diag, expm
 from tests.support import oracles
 from tests.support.formulas import call, columns, is_error, order_of, parsed, ss, tf
 from tests.support.models import Sample, any_models, heat_rod, rc_ladder, seeds, well_conditioned
-from xlreduce.study.published import MINREAL_CASES
+from tools.examples.published import MINREAL_CASES
 
 pytestmark = pytest.mark.usefixtures("engine")
 

@@ -14,9 +14,9 @@ from numpy.testing import assert_allclose
 from tests.support.formulas import is_error, parsed
 from tests.support.processes import ROOT, printed_by
 from tests.support.workload import every_function
+from tools.examples.published import BALRED_CASES
 from xlreduce import FUNCTIONS
 from xlreduce.hosts import excel
-from xlreduce.study.published import BALRED_CASES
 
 BALRED, MINREAL = excel.REGISTERED["BALRED"], excel.REGISTERED["MINREAL"]
 

@@ -12,15 +12,15 @@ from tests.support.formulas import call, metrics, parsed
 from tests.support.processes import ROOT
 from tests.support.studies import assert_excel_can_plot
 from tests.workbook.books import read_parts
+from tools.examples import write_examples
+from tools.examples.published import BALRED_CASES, MINREAL_CASES
+from tools.examples.self_check import write_self_check
 from xlreduce import FUNCTIONS, CellError
 from xlreduce.hosts.workbook import recalculate
-from xlreduce.study.examples import write_examples
-from xlreduce.study.published import BALRED_CASES, MINREAL_CASES
-from xlreduce.study.self_check import write_self_check
 from xlreduce.study.writer import new_book
 
 EXAMPLES = ROOT / "examples.xlsx"
-REBUILD = "out of date; run: python -m xlreduce.study.examples examples.xlsx"
+REBUILD = "out of date; run: python -m tools.examples examples.xlsx"
 
 
 @pytest.fixture(scope="module")

@@ -1,7 +1,7 @@
 """Workbooks from released versions, named by the version of their format. Never rebuild them.
 
 Commit 54a48f2 wrote `study-1.xlsx` and `examples-1.xlsx`. Commit e0abf71 wrote `study-2.xlsx` and
-`examples-2.xlsx`.
+`examples-2.xlsx`. Commit 4a884ea wrote `study-3.xlsx` and `examples-3.xlsx`.
 """
 
 import re
@@ -52,12 +52,21 @@ def test_study_2_recalculates_to_the_values_that_it_stores(tmp_path):
     assert_same_values(got, without_prose(stored_values(RELEASED / "study-2.xlsx")))
 
 
-def test_examples_2_recalculates_to_the_values_that_it_stores(tmp_path):
-    path = RELEASED / "examples-2.xlsx"
+def test_study_3_recalculates_to_the_values_and_words_that_it_stores(tmp_path):
+    """Its formulas read the notes of LTI.CHECK, so those must keep their wording."""
+    wanted = stored_values(RELEASED / "study-3.xlsx")
+    assert_same_values(recalculated_values("study-3.xlsx", tmp_path), wanted)
+    model = read_model_file(RELEASED / "study-3.xlsx").model
+    assert np.poly(model.A) == pytest.approx(np.convolve([1, 36, 185, 150], [1, 8, 400]))
+
+
+@pytest.mark.parametrize(("version", "joined"), [(2, "Toolbox!L115"), (3, "Toolbox!L126")])
+def test_examples_recalculate_to_the_values_that_they_store(tmp_path, version, joined):
+    path = RELEASED / f"examples-{version}.xlsx"
     got = without_prose(recalculated_values(path.name, tmp_path))
     wanted = without_prose(stored_values(path))
     # LTI.SS(range) gives a minimal realization, whose state basis depends on the engine.
-    realizations = got.pop("Toolbox!L115"), wanted.pop("Toolbox!L115")
+    realizations = got.pop(joined), wanted.pop(joined)
     assert [order_of(model) for model in realizations] == [3, 3]
     assert call("LTI.ERROR", *realizations) < 1e-9
     assert_same_example_values(got, wanted, path)

@@ -1,15 +1,16 @@
 """A study's first sheet: the choices, the verdict, and the two models side by side."""
 
 import math
+from collections.abc import Callable
 
 from xlreduce.core.assessment.check import CHECKS, DISK_MARGIN, PEAK_ERROR
 from xlreduce.core.assessment.metrics import MODEL_NAMES
 from xlreduce.core.interconnect import LOOP_KINDS
 from xlreduce.core.methods import METHODS, OPTIMIZING_METHODS
 from xlreduce.formulas.catalog import CHECK_HEADER
-from xlreduce.study.notice import MISSING_ADDIN
 from xlreduce.study.partner import MAX_MATRIX_CHANNELS
 from xlreduce.study.plan import Plan, study_limits
+from xlreduce.study.record import MISSING_ADDIN
 from xlreduce.study.working import (
     CHOSEN_CHANNEL,
     NO_CONTROLLER,
@@ -168,7 +169,8 @@ def _write_verdict(sheet: Sheet, working: WorkingSheet, plan: Plan) -> None:
     none = f'"No loop was checked: there is no {plan.partner.role}."'
     covered = f"IF({NO_CONTROLLER},{none},{closed})"
     sheet.formula(scope, f'IFERROR(IF({VERDICT}="error","",{covered}),"")', "hint")
-    sheet.format_if(scope, f'ISNUMBER(FIND("checked",{scope.at().absolute}))', **CAUTION_STYLE)
+    is_open = f"OR({NO_CONTROLLER},NOT(whole_loop))" if plan.channels > 1 else NO_CONTROLLER
+    sheet.format_if(scope, f"AND(LEN({scope.at().absolute})>0,{is_open})", **CAUTION_STYLE)
     _write_message(sheet, working, plan, remarks)
 
 
@@ -202,24 +204,28 @@ def _write_message(sheet: Sheet, working: WorkingSheet, plan: Plan, last: str) -
     """
     labels = _check_labels(plan)
 
-    def sentence(start: str, column: str, value: str) -> Block:
-        """A cell that lists the checks which have this value in this column of LTI.CHECK."""
+    def sentence(start: str, is_listed: Callable[[int], str]) -> Block:
+        """A cell that lists the checks for which a formula is true."""
         names = "&".join(
-            f'IF({check_cell(k, column)}&""="{value}","; {_in_a_sentence(labels[check.name])}","")'
+            f'IF({is_listed(k)},"; {_in_a_sentence(labels[check.name])}","")'
             for k, check in enumerate(CHECKS)
         )
         formula = f'IF(LEN({names})>0," {start}:"&MID({names},2,300)&".","")'
         return working.sheet.formula(working.allocate(start), formula)
 
-    missed = sentence("It misses", "verdict", "fail")
-    unlimited = sentence("Not checked, since it has no limit", "note", "no limit is set")
+    missed = sentence("It misses", lambda k: f'{check_cell(k, "verdict")}&""="fail"')
+    unlimited = sentence(
+        "Not checked, since it has no limit",
+        lambda k: f"AND(ISNUMBER({check_cell(k, 'value')}),LEN({check_cell(k, 'verdict')})=0)",
+    )
     before, after = compare_cell("order", "full"), compare_cell("order", "reduced")
     word, note = (check_cell(len(CHECKS), column) for column in ("verdict", "note"))
     why = f'IF(OR(LEN({missed})>0,{word}&""="pass"),{missed}," It cannot pass: "&{note}&".")'
     is_hopeless = f'AND(LEN({missed})>0,smallest_order="none",NOT({NO_CONTROLLER}))'
     why += f'&IF({is_hopeless}," No order passes, as the full loop misses a limit too.","")'
-    stability = check_cell(CHECKS.index(DISK_MARGIN), "note")
-    why = f'IF(RIGHT({stability},8)="unstable"," T"&MID({stability},2,40)&".",{why})'
+    for model in reversed(MODEL_NAMES):
+        is_unstable = f'{compare_cell("closed_loop_stable", model)}&""="no"'
+        why = f'IF({is_unstable}," The {model} loop is unstable.",{why})'
     text = f'"Reduced from "&{before}&" states to "&{after}&"."&{why}&{unlimited}&{last}'
     if plan.channels > 1:
         text += '&IF(channel_is_zero," The chosen channel is zero in the full model.","")'
@@ -282,8 +288,9 @@ def _write_check(sheet: Sheet, k: int, working: Sheet, pair: Block, plan: Plan) 
         word = f'IF({_is_below_model_error(plan)},"fail",{word})'
     sheet.formula(verdict, f'IF(is_out_of_date,"",IFERROR({word}&"",""))', "result")
     sheet.colour_verdicts(verdict)
-    remark = f'SUBSTITUTE({remark}&"","needs a controller","needs a {plan.partner.role}")'
-    sheet.formula(note, f'IFERROR({remark},"")', "hint")
+    if check.needs_controller:
+        remark = f'IF({NO_CONTROLLER},"needs a {plan.partner.role}",{remark})'
+    sheet.formula(note, f'IFERROR({remark}&"","")', "hint")
 
     working.put(pair.at(), check.name)
     typed = f'{limit}&""'

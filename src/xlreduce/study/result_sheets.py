@@ -66,11 +66,12 @@ def _write_formulas(sheet: Sheet, working: WorkingSheet, plan: Plan, every_chann
     for k, (input, output) in enumerate(channels):
         cell, text = sheet["B5"].at(k), texts.at(k)
         sheet.formula(cell.at(0, -1), f'"y"&{output}&" / u"&{input}', "remark")
-        # A discrete model's sample time follows in a second row.
+        # A second row may hold the sample time. Only a summary, which has no factors, has a third.
         call = f"LTI.EXPORT(LTI.CHANNEL(reduced_model,{input},{output}))"
-        working.sheet.formula(text, f"INDEX(LTI.PAD({call},9),1,1)", "code")
+        for column, row in enumerate((1, 3)):
+            working.sheet.formula(text.at(0, column), f"INDEX(LTI.PAD({call},9),{row},1)", "code")
         is_long = f"LEN({text})>{lines * _FORMULA_LINE_CHARACTERS}"
-        is_summary = f'LEFT({text},6)="model:"'  # what LTI.EXPORT gives if it finds no factors
+        is_summary = f"LEN({text.at(0, 1)})>0"
         shown = f'IF(OR({is_long},{is_summary}),"{not_shown}",{text})'
         sheet.formula(cell.at(0, 0, 1, _FORMULA_COLUMNS), shown, "model")
         sheet.height(cell, _FORMULA_LINE_HEIGHT * lines)

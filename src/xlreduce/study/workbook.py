@@ -1,8 +1,6 @@
-"""Builds a study: a workbook of formulas and charts that compare a reduced model with the full one.
+"""Puts a study's sheets together.
 
-Its sheets are written by `overview`, `loop_sheets`, `detail_sheets`, `result_sheets`, `curves` and
-`working`. They refer to each other's cells through defined names, such as `order` and `full_model`.
-
+They refer to each other's cells through defined names, such as `order` and `full_model`.
 Each visible sheet but Code prints on one page, or Reduced on two, so a report has seven at most.
 """
 
@@ -12,11 +10,10 @@ from pathlib import Path
 from xlreduce.core.models import StateSpace
 from xlreduce.hosts.workbook import Report
 from xlreduce.study import charts, curves, detail_sheets, loop_sheets, result_sheets
-from xlreduce.study.notice import write_notice
 from xlreduce.study.overview import write_overview
 from xlreduce.study.partner import MAX_MATRIX_CHANNELS, Partner
 from xlreduce.study.plan import Plan, plan_for
-from xlreduce.study.record import Record, build_record, write_record
+from xlreduce.study.record import Record, build_record, write_notice, write_record
 from xlreduce.study.working import WorkingSheet, write_models
 from xlreduce.study.writer import Block, Book, Sheet, new_book
 from xlreduce.workbook.calculation import Progress

@@ -9,11 +9,11 @@ from numpy.testing import assert_allclose
 from tests.support import oracles
 from tests.support.formulas import call, is_error, order_of, parsed, ss
 from tests.support.processes import printed_by
+from tools.examples.published import BALRED_CASES
 from xlreduce.core import balred, engines
 from xlreduce.core.cache import CACHE
 from xlreduce.core.minreal import state_space, transfer_function
 from xlreduce.core.settings import preferring
-from xlreduce.study.published import BALRED_CASES
 
 CASE = BALRED_CASES[0]
 ARGUMENTS = CASE.A, CASE.B, CASE.C, CASE.D, CASE.order

@@ -7,8 +7,8 @@ import pytest
 import xlsxwriter
 
 from tests.workbook.books import write_book
+from tools.examples.published import BALRED_CASES, MINREAL_CASES
 from xlreduce import FUNCTIONS, CellError
-from xlreduce.study.published import BALRED_CASES, MINREAL_CASES
 
 FIRST_ORDER_LAG = "{'num': [1.0], 'den': [1.0, 1.0]}"
 

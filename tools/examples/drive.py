@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from xlreduce.study.example_sheets import shown_model
+from tools.examples.sheets import shown_model
 from xlreduce.study.partner import Partner
 from xlreduce.study.plan import Plan
 from xlreduce.study.workbook import write_study_sheets

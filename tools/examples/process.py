@@ -1,9 +1,9 @@
 """The Process sheet of the examples: from a process, to a lag with dead time, to PI settings."""
 
+from tools.examples.sheets import shown_formula, shown_model
 from xlreduce.formulas.catalog import COMPARE_HEADER
 from xlreduce.study.charts import Axis, Chart, Series, draw
 from xlreduce.study.curves import CurvesSheet, number
-from xlreduce.study.example_sheets import shown_formula, shown_model
 from xlreduce.study.working import COMPARE_METRICS
 from xlreduce.study.writer import Book, Sheet
 

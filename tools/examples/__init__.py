@@ -1,17 +1,16 @@
-"""Builds `examples.xlsx`: run `python -m xlreduce.study.examples [FILE]`.
+"""Builds `examples.xlsx`: run `python -m tools.examples [FILE]`.
 
-Its Start sheet is written here. The other sheets are written by `example_sheets`,
-`example_process`, `example_drive` and `self_check`.
+Its Start sheet is written here. The other sheets are written by `sheets`, `process`, `drive` and
+`self_check`.
 """
 
-import sys
 from pathlib import Path
 
+from tools.examples.drive import write_drive
+from tools.examples.process import write_process
+from tools.examples.self_check import SELF_CHECK_SHEET, write_self_check
+from tools.examples.sheets import write_balred, write_minreal, write_toolbox, write_tutorial
 from xlreduce.hosts.workbook import Report
-from xlreduce.study.example_drive import write_drive
-from xlreduce.study.example_process import write_process
-from xlreduce.study.example_sheets import write_balred, write_minreal, write_toolbox, write_tutorial
-from xlreduce.study.self_check import SELF_CHECK_SHEET, write_self_check
 from xlreduce.study.writer import FAIL_STYLE, Book, Sheet, new_book
 
 _WELCOME = (
@@ -46,7 +45,7 @@ def write_start(book: Book) -> None:
     _link(sheet, "B20", SELF_CHECK_SHEET)
     line = sheet["C20:E20"]
     sheet.formula(line, "self_check")
-    sheet.format_if(line, 'LEFT(self_check,11)<>"All is well"', **FAIL_STYLE)
+    sheet.format_if(line, 'COUNTIF(self_checks,"pass")<ROWS(self_checks)', **FAIL_STYLE)
 
 
 def _link(sheet: Sheet, cell: str, target: str) -> None:
@@ -75,7 +74,3 @@ def write_examples(path: Path) -> Report:
         write_drive(book)
         write_self_check(book)
     return book.report
-
-
-if __name__ == "__main__":
-    write_examples(Path(sys.argv[1] if len(sys.argv) > 1 else "examples.xlsx"))

@@ -2,7 +2,7 @@
 
 from itertools import product
 
-from xlreduce.study.published import BALRED_CASES, MINREAL_CASES
+from tools.examples.published import BALRED_CASES, MINREAL_CASES
 from xlreduce.study.writer import Block, Book, Sheet
 
 

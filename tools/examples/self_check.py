@@ -1,6 +1,6 @@
 """The self-check of the examples: claims about the add-in that only its host can confirm."""
 
-from xlreduce.study.published import MINREAL_CASES
+from tools.examples.published import MINREAL_CASES
 from xlreduce.study.writer import Block, Book, Sheet, is_live
 
 SELF_CHECK_SHEET = "Self-check"
