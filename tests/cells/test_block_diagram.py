@@ -80,9 +80,7 @@ def test_fast_sampled_blocks_keep_their_dc_gain(expression):
     assert call("LTI.GET", found, "dcgain") == [[pytest.approx(1, rel=1e-9)]]
 
 
-@pytest.mark.parametrize(
-    "text", ["e^(-2s)", "e^-2s", "EXP(-s*2)", "e^{-2s}", "e⁻²ˢ", "exp(-s)^2", "exp(-3s)/exp(-s)"]
-)
+@pytest.mark.parametrize("text", ["e^(-2s)", "EXP(-s*2)", "exp(-s)^2", "exp(-3s)/exp(-s)"])
 def test_spellings_of_a_delay(text):
     assert call("LTI.TF", f"{text}/(s+1)^3") == call("LTI.TF", "exp(-2s)/(s+1)^3")
 

@@ -1,5 +1,7 @@
 """Parse a model written as on paper: `10(s+1)exp(-2s)/(s²+3s+9)`. It is never evaluated as code.
 
+`is_expression` is the one rule that tells an expression from a label. This is the grammar:
+
 sum     = product {("+" | "-") product}
 product = signed {("*" | "/") signed | power}
 signed  = {"+" | "-"} power
@@ -18,12 +20,12 @@ from decimal import Decimal
 from itertools import zip_longest
 from typing import TypeGuard
 
-from xlreduce.cells.block_diagram import Block, BlockDiagram, built
 from xlreduce.cells.literals import is_literal
 from xlreduce.cells.numbers import described, number, plain, quoted
-from xlreduce.cells.rational import Ratio, variable
 from xlreduce.cells.values import ERROR_PREFIX
 from xlreduce.core.cache import cached
+from xlreduce.core.convert.block_diagram import Block, BlockDiagram, built
+from xlreduce.core.convert.rational import Ratio, variable
 from xlreduce.core.errors import LimitError, ModelError
 from xlreduce.core.limits import DEGREE, Limit
 from xlreduce.core.models import Model
@@ -41,10 +43,9 @@ _EXPRESSION_NESTING = Limit(50, "{} levels of parentheses")
 # A larger exponent is refused before it becomes an integer, which takes seconds for 1e999999.
 _MAX_TYPED_EXPONENT = 10**12
 
-_SYMBOL_VARIANTS = str.maketrans("·⋅∙•×∗÷⁄∕ˆ𝑠𝑧", "******///^sz")
-_SUPERSCRIPT_DIGITS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻ˢ", "0123456789+-s")
-_SUPERSCRIPT = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹ˢ]+")
-_LATEX_POWER = re.compile(r"\^ ?\{([^{}]{1,200})\}")
+_SYMBOL_VARIANTS = str.maketrans("·⋅∙×∗÷", "*****/")
+_SUPERSCRIPT_DIGITS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻", "0123456789+-")
+_SUPERSCRIPT = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 _JOINED_MODEL_TEXT = re.compile(r"""[-+*/^(,] ?\{ ?['"]|\] ?\} ?[-+*/^),]|[0-9]\} ?[-+*/^),]""")
 _LEFT_HAND_SIDE = re.compile(r"(?:\w{1,40} ?(?:\( ?[sz] ?\) ?)?)?= ?", re.IGNORECASE)
 _EXPRESSION_TOKEN = re.compile(
@@ -53,6 +54,8 @@ _EXPRESSION_TOKEN = re.compile(
 _S_OR_Z = re.compile(r"(?<![^\W\d])[sz](?![^\W\d])", re.IGNORECASE)
 # A word, or a name and then its unit, as in a label.
 _LABEL_WORDS = re.compile(r"[^\W\d]{3}|^\w+ [\[(][\w/]+[\])]$")
+# Brackets are parentheses, and no matrix, if they are an operand and the text has s or z.
+_BRACKET_OPERAND = re.compile(r"^(?=.*\b[szSZ]\b|.*[0-9][szSZ]\b).*\] ?[*/^(]")
 _ONLY_ARITHMETIC = re.compile(r"[-+*/^()0-9.,eEsSzZ ]*")
 # The starts of an error message, of model text, and of a continuation cell of model text.
 _NON_EXPRESSION_STARTS = (ERROR_PREFIX, "{", ",")
@@ -60,7 +63,10 @@ _CLOSING_BRACKETS = {"(": ")", "[": "]"}
 
 
 def is_expression(cell: object) -> TypeGuard[str]:
-    """Whether the cell is meant as an expression, even one with a syntax error.
+    """Whether the cell is meant as an expression, even one with a syntax error, and not as a label.
+
+    It is one if it has s or z and an operator, divides by a parenthesis, or is plain arithmetic.
+    Words and units make it a label, unless it also has + * ^ or a call.
 
     >>> [is_expression(text) for text in ("2s", "K/(Ts+1)", "1/3", "G(s)", "v [m/s]", "[1 s]")]
     [True, True, True, False, False, False]
@@ -73,7 +79,7 @@ def is_expression(cell: object) -> TypeGuard[str]:
         return False
     text = _normalized(cell[: _EXPRESSION_LENGTH.maximum])
     if text.startswith(_NON_EXPRESSION_STARTS) or (
-        is_literal(cell) and not _divides_brackets(text)
+        is_literal(cell) and not _BRACKET_OPERAND.search(text)
     ):
         return False
     has_variable = bool(_S_OR_Z.search(text))
@@ -86,15 +92,10 @@ def is_expression(cell: object) -> TypeGuard[str]:
     return bool(re.search(r"[-+*/^]", text)) if has_variable else "/(" in text.replace(" ", "")
 
 
-def _divides_brackets(text: str) -> bool:
-    return bool(re.search(r"\] ?[*/^(]", text) and _S_OR_Z.search(text))
-
-
 def _normalized(text: str) -> str:
     """The text with ASCII operators and powers, and without `G(s) =` in front."""
     text = _SUPERSCRIPT.sub(lambda raised: f"^{raised[0].translate(_SUPERSCRIPT_DIGITS)} ", text)
     text = plain(text).replace("**", "^").translate(_SYMBOL_VARIANTS).removesuffix(";")
-    text = _LATEX_POWER.sub(r"^(\1)", text)
     return text[named.end() :] if (named := _LEFT_HAND_SIDE.match(text)) else text
 
 
@@ -263,7 +264,7 @@ class _Parser:
     def word(self, word: str) -> Block:
         if word in ("s", "z"):
             return self.variable(word)
-        if (word.lower() == "pi" and self.take_sequence("(", ")")) or word == "pi":
+        if word == "pi" or (word == "π" and word not in self.values):
             return _constant(Decimal(math.pi))
         if _is_call(word, self.next_token):
             return {"exp": self.exp, "sqrt": self.sqrt, "feedback": self.feedback}[word.lower()]()
@@ -276,8 +277,6 @@ class _Parser:
                 f"the expression holds {quoted(word)}; put an operator before the number, as in "
                 "s^2 or s*2"
             )
-        if word == "π":
-            return _constant(Decimal(math.pi))
         if word == "dt" and self.diagram.dt:
             return _constant(Decimal(repr(self.diagram.dt)))
         if self.next_token == "(" and word.lower() in _OTHER_FUNCTIONS:
@@ -326,8 +325,10 @@ class _Parser:
         return value
 
     def exp(self) -> Block:
+        if self.next_token not in _CLOSING_BRACKETS:
+            raise self.unexpected("put the exponent in parentheses, as in e^(-L*s)")
         self.open_exponents += 1
-        exponent = self.group()[0] if self.next_token in _CLOSING_BRACKETS else self.bare_exponent()
+        exponent = self.group()[0]
         self.open_exponents -= 1
         terms = None if exponent.system or exponent.delay else exponent.ratio.as_linear()
         if terms is None:
@@ -336,14 +337,6 @@ class _Parser:
                 "times s, as in exp(-2s)"
             )
         return Block(Ratio(terms[1].exp()), delay=-terms[0])
-
-    def bare_exponent(self) -> Block:
-        """The -2s of e^-2s. Anything else needs parentheses, to show where it ends."""
-        negated = self.take_signs()
-        factor = self.atom() if _is_number(self.next_token) else _constant(Decimal(1))
-        if not self.take("s"):
-            raise self.unexpected("put the exponent in parentheses, as in e^(-L*s)")
-        return self.diagram.product(-factor if negated else factor, Block(variable(1)))
 
     def sqrt(self) -> Block:
         value = self.group()[0].number

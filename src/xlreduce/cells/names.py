@@ -14,7 +14,6 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from xlreduce.cells import expressions, literals
-from xlreduce.cells.block_diagram import Block, BlockDiagram, built
 from xlreduce.cells.model_text import (
     continues_model_text,
     gain_matrix,
@@ -26,6 +25,7 @@ from xlreduce.cells.numbers import described, is_blank, number, plain, position,
 from xlreduce.cells.selection import Place, Row, cell_at, rows_of, used
 from xlreduce.cells.transfer_matrix import entries
 from xlreduce.cells.values import ERROR_PREFIX, CellError, Value
+from xlreduce.core.convert.block_diagram import Block, BlockDiagram, built
 from xlreduce.core.convert.transfer_matrix import from_channels
 from xlreduce.core.errors import ModelError, naming_argument
 from xlreduce.core.interconnect import excess_zeros, with_sample_time_of

@@ -77,30 +77,22 @@ def minreal(sysdata: Value, tolerance: Value) -> str:
     return ""
 
 
-def balancmr(order: Value, max_error: Value, w_out: Value, w_in: Value) -> str:
-    for value in (order, max_error, w_out, w_in):
-        if (word := _word(value)) in BALRED_METHODS:
-            return f'the method is the sixth argument: BALANCMR(model, order, , , , "{word}")'
-    if holds_model(max_error):
-        return "a weight is the fourth argument: BALANCMR(model, order, , w_out)"
-    if any(_size(weight) == 2 and not holds_model(weight) for weight in (w_out, w_in)):
-        return "a band is the seventh argument: BALANCMR(model, order, , , , , {low, high})"
-    return error_as_order(order)
-
-
 def misplaced(function: str, *values: Value) -> str:
-    """The hint for a method or a controller that stands in the place of another argument."""
+    """The hint for a method, a controller or a weight that stands in another argument's place."""
     declared = FUNCTIONS[function]
     names = [argument.name for argument in declared.arguments]
+    partner = next((name for name in names if name in ("controller", "w_out")), None)
     for name, value in zip(names[1:], values[1:], strict=False):
         if name != "method" and "method" in names and _word(value) in EVERY_METHOD:
             meant = "method"
-        elif name in ("limits", "method") and "controller" in names and holds_model(value):
-            meant = "controller"
+        elif name in ("limits", "method", "max_error") and partner and holds_model(value):
+            meant = partner
+        elif name in ("w_out", "w_in") and _size(value) == 2 and not holds_model(value):
+            meant = "band"
         else:
             continue
         return f"the {meant} is argument {names.index(meant) + 1} of {declared.signature}"
-    return ""
+    return error_as_order(values[1]) if function == "BALANCMR" else ""
 
 
 def other_method(method: Value) -> str:

@@ -70,7 +70,7 @@ def balancmr(
 ) -> Result:
     G = read_model(model, "model").state_space()
     variant = read_keyword(method, "method", *BALRED_METHODS)
-    with with_hint(hints.balancmr, order, max_error, w_out, w_in):
+    with with_hint(hints.misplaced, "BALANCMR", model, order, max_error, w_out, w_in):
         after = read_gain_or_model(w_out, "w_out", proper=False)
         before = read_gain_or_model(w_in, "w_in", proper=False)
         weighting, errors = weighting_for(G, after, before, read_band(band)), read_errors(max_error)

@@ -13,10 +13,10 @@ from decimal import Decimal, DecimalException, localcontext
 
 import numpy as np
 
-from xlreduce.cells.rational import DECIMAL_CONTEXT, Ratio
 from xlreduce.core.analysis.roots import transfer_function
 from xlreduce.core.convert.delay import delayed
 from xlreduce.core.convert.pade_order import Approximation, frequency_to_cover, last_resonance
+from xlreduce.core.convert.rational import DECIMAL_CONTEXT, Ratio
 from xlreduce.core.errors import LimitError, ModelError
 from xlreduce.core.interconnect import (
     excess_zeros,
