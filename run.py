@@ -53,7 +53,10 @@ def main(arguments: list[str]) -> int:
     check_python()
     if arguments[:1] == ["test"]:
         set_up("[dev]")
-        return subprocess.call([PYTHON, "-m", "pytest", *arguments[1:]], cwd=ROOT)
+        # A worker for each core, with one thread each, is faster than one worker with several.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        workers = "--numprocesses=logical", "--maxprocesses=4", "--dist=worksteal"
+        return subprocess.call([PYTHON, "-m", "pytest", *workers, *arguments[1:]], cwd=ROOT)
     set_up("")
     return subprocess.call([PYTHON, "-m", "xlreduce", *arguments])
 

@@ -6,8 +6,8 @@ systems. Importing this package loads no numerical library; the first call does.
 
 from typing import Any
 
-from xlreduce.cells.values import CellError, Value
-from xlreduce.formulas.catalog import FUNCTIONS
+from .cells.values import CellError, Value
+from .formulas.catalog import FUNCTIONS
 
 __version__ = "0.1.0"
 __all__ = ["FUNCTIONS", "CellError", "to_control"]
@@ -18,6 +18,6 @@ def to_control(result: Value) -> Any:
 
     Raises ValueError if the result is an `Error: …` text, or is not one model.
     """
-    from xlreduce.cells import python_objects
+    from .cells import python_objects
 
     return python_objects.to_control(result)

@@ -1,5 +1,5 @@
 """`python -m xlreduce`, for a Python whose scripts folder is not on PATH."""
 
-from xlreduce.cli import main
+from .cli import main
 
 main(prog_name="xlreduce")

@@ -194,17 +194,15 @@ def test_an_order_in_the_place_of_d_is_explained():
 
 @pytest.mark.parametrize("damping", [1e-2, 1e-4, 1e-6])
 @pytest.mark.parametrize("order", [1, 3])
-def test_a_cut_through_a_resonance_is_within_its_bound_or_refused(damping, order):
+def test_a_cut_through_a_resonance_is_within_its_bound(damping, order):
     A = np.zeros((4, 4))
     A[0, 1], A[1, :2], A[2, 3], A[3, 2:] = 1, (-1, -2 * damping), 1, (-16, -8 * damping)
     B = np.array([[0.0], [1], [0], [1]])
     G = ss(A, B, B.T)
     reduced = call("BALRED", G, order, "matchdc")
-    if reduced.startswith("Error"):
-        assert is_error(reduced, f"order {order}", "use order")
-    else:
-        bound = 2 * oracles.exact_hsv(A, B, B.T)[order:].sum()
-        assert call("LTI.ERROR", G, reduced) <= bound * (1 + 1e-4)
+    hsv = oracles.exact_hsv(A, B, B.T)
+    assert order_of(reduced) == order
+    assert hsv[order] <= call("LTI.ERROR", G, reduced) <= 2 * hsv[order:].sum() * (1 + 1e-4)
 
 
 @pytest.mark.parametrize("k", [1e5, 1e7, 1e8])

@@ -1,5 +1,8 @@
 """Discrete transfer functions whose poles crowd around z = 1."""
 
+import math
+from fractions import Fraction
+
 import numpy as np
 import pytest
 import scipy.signal as signal
@@ -121,5 +124,11 @@ def test_integrators_beside_slow_poles(rates, dt):
     assert columns(call("LTI.BODE", model, 1))["phase_deg"] == [pytest.approx(phase, abs=1e-3)]
     table = columns(call("HSVD", model))
     assert table["part"] == ["stable" if rate else "boundary" for rate in rates]
-    error = call("LTI.ERROR", model, call("BALANCMR", model, len(rates) - 1))
-    assert error == pytest.approx(table["error_bound"][-2], rel=0.5)
+    # The exact polynomial in z - 1, without the round-off that would split its integrators.
+    den = [Fraction(c) for c in parsed(model)["den"][::-1]]
+    shifted = [sum(c * math.comb(j, k) for j, c in enumerate(den)) for k in range(len(den))]
+    shifted = [float(c) * (k >= rates.count(0)) for k, c in enumerate(shifted)][::-1]
+    reduced, z = call("BALANCMR", model, len(rates) - 1), np.exp(1j * dt * np.geomspace(1e-3, 10))
+    peak = np.abs(1 / np.polyval(shifted, z - 1) - oracles.response(reduced, z).ravel()).max()
+    assert call("LTI.ERROR", model, reduced) == pytest.approx(peak, rel=1e-3)
+    assert peak <= table["error_bound"][-2]

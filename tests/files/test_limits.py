@@ -10,14 +10,7 @@ import numpy as np
 import pytest
 import scipy.sparse
 
-from tests.files.samples import (
-    MODEL,
-    assert_refused,
-    save_book,
-    save_mat,
-    save_npz,
-    save_texts,
-)
+from tests.files.samples import MODEL, assert_refused, save_book, save_mat, save_npz, save_texts
 from xlreduce.files import read_model_file
 from xlreduce.files.limits import MAX_MODEL_FILE_BYTES
 

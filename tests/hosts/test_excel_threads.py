@@ -10,7 +10,7 @@ from tests.support.formulas import call, is_error, ss
 from tests.support.models import heat_rod
 from tests.support.processes import printed_by
 from xlreduce import FUNCTIONS
-from xlreduce.core import cancellation
+from xlreduce.core import settings
 from xlreduce.core.cache import CACHE
 from xlreduce.hosts import excel, excel_threads
 
@@ -37,11 +37,11 @@ class PressedAt(threading.Event):
 
 
 def calculated_with(request, name):
-    token = cancellation.CANCEL_REQUEST.set(request)
+    token = settings.CANCEL_REQUEST.set(request)
     try:
         return FUNCTIONS[name](*SEARCHES[name])
     finally:
-        cancellation.CANCEL_REQUEST.reset(token)
+        settings.CANCEL_REQUEST.reset(token)
 
 
 @pytest.mark.parametrize("name", SEARCHES)
@@ -52,7 +52,7 @@ def test_wherever_a_search_is_cancelled_the_cache_stays_sound(name):
     assert "Error" not in repr(wanted) and places > 5
     for count in (places // 10, places // 2, places - 1):
         CACHE.clear()
-        with pytest.raises(cancellation.Cancelled):
+        with pytest.raises(settings.Cancelled):
             calculated_with(PressedAt(count), name)
         assert call(name, *SEARCHES[name]) == wanted
 

@@ -8,7 +8,7 @@ import sys
 import pytest
 
 from xlreduce.hosts.calc import InstallError
-from xlreduce.hosts.calc.locate import find_unopkg, require_python_support
+from xlreduce.hosts.calc.install import find_unopkg, require_python_support
 
 IS_ROOT = hasattr(os, "geteuid") and os.geteuid() == 0
 _INSTALL_CALC = "from xlreduce.cli.calc import install_calc; install_calc()"

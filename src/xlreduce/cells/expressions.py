@@ -20,15 +20,15 @@ from decimal import Decimal
 from itertools import zip_longest
 from typing import TypeGuard
 
-from xlreduce.cells.literals import is_literal
-from xlreduce.cells.numbers import described, number, plain, quoted
-from xlreduce.cells.values import ERROR_PREFIX
-from xlreduce.core.cache import cached
-from xlreduce.core.convert.block_diagram import Block, BlockDiagram, built
-from xlreduce.core.convert.rational import Ratio, variable
-from xlreduce.core.errors import LimitError, ModelError
-from xlreduce.core.limits import DEGREE, Limit
-from xlreduce.core.models import Model
+from ..core.cache import cached
+from ..core.convert.block_diagram import Block, BlockDiagram, built
+from ..core.convert.rational import Ratio, variable
+from ..core.errors import LimitError, ModelError
+from ..core.limits import DEGREE, Limit
+from ..core.models import Model
+from .literals import is_literal
+from .numbers import described, number, plain, quoted
+from .values import ERROR_PREFIX
 
 RESERVED_NAMES = "s", "z", "pi"
 _EXPRESSION_FUNCTIONS = "exp", "sqrt", "feedback"

@@ -3,9 +3,9 @@
 import math
 import re
 
-from xlreduce.cells.numbers import as_typed, described, number, position, quoted, stripped
-from xlreduce.core.errors import ModelError
-from xlreduce.core.limits import STATES
+from ..core.errors import ModelError
+from ..core.limits import STATES
+from .numbers import as_typed, described, number, position, quoted, stripped
 
 _LITERAL_START = re.compile(r"\s*(?:\w{1,40}\s*=\s*)?(?:(?:np\.|numpy\.)?(?:array|matrix)\(\s*)?\[")
 _LITERAL_END = re.compile(r"\s*\)?\s*(\.?'|\.T)?\s*;?\s*")

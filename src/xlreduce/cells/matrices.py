@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xlreduce.cells.numbers import described, is_blank, number, position
-from xlreduce.cells.selection import Row, Selection, Span, select
-from xlreduce.cells.values import Value
-from xlreduce.core.arrays import Matrix
-from xlreduce.core.errors import ModelError
-from xlreduce.core.limits import INPUTS, OUTPUTS, STATES
-from xlreduce.core.models import StateSpace
+from ..core.arrays import Matrix
+from ..core.errors import ModelError
+from ..core.limits import INPUTS, OUTPUTS, STATES
+from ..core.models import StateSpace
+from .numbers import described, is_blank, number, position
+from .selection import Row, Selection, Span, select
+from .values import Value
 
 _SHAPE_RULES = {
     "A": "A must be a non-empty square matrix",

@@ -11,15 +11,15 @@ from typing import TypeGuard
 import numpy as np
 import orjson
 
-from xlreduce.cells import expressions, literals
-from xlreduce.cells.numbers import as_typed, described, is_blank, is_word, number, position
-from xlreduce.cells.selection import rows_of, used
-from xlreduce.cells.values import CELL_TEXT_LIMIT, PADDING, Result, Value, pass_on_error
-from xlreduce.core.arrays import Matrix
-from xlreduce.core.cache import cached
-from xlreduce.core.errors import ModelError, naming_argument
-from xlreduce.core.limits import DEGREE, INPUTS, OUTPUTS, STATES
-from xlreduce.core.models import Model, StateSpace, TransferFunction
+from ..core.arrays import Matrix
+from ..core.cache import cached
+from ..core.errors import ModelError, naming_argument
+from ..core.limits import DEGREE, INPUTS, OUTPUTS, STATES
+from ..core.models import Model, StateSpace, TransferFunction
+from . import expressions, literals
+from .numbers import as_typed, described, is_blank, is_word, number, position
+from .selection import rows_of, used
+from .values import CELL_TEXT_LIMIT, PADDING, Result, Value, pass_on_error
 
 _QUOTED_KEY = re.compile(r"'(\w{1,20})'\s*:")
 _MODEL_TEXT_START = re.compile(r"[\s\ufeff]*(?:[`~]{1,9}[A-Za-z]{0,20}\s*)?\{")

@@ -13,24 +13,18 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from xlreduce.cells import expressions, literals
-from xlreduce.cells.model_text import (
-    continues_model_text,
-    gain_matrix,
-    is_label,
-    is_model_text,
-    read_model,
-)
-from xlreduce.cells.numbers import described, is_blank, number, plain, position, quoted
-from xlreduce.cells.selection import Place, Row, cell_at, rows_of, used
-from xlreduce.cells.transfer_matrix import entries
-from xlreduce.cells.values import ERROR_PREFIX, CellError, Value
-from xlreduce.core.convert.block_diagram import Block, BlockDiagram, built
-from xlreduce.core.convert.transfer_matrix import from_channels
-from xlreduce.core.errors import ModelError, naming_argument
-from xlreduce.core.interconnect import excess_zeros, with_sample_time_of
-from xlreduce.core.limits import INPUTS, OUTPUTS, Limit
-from xlreduce.core.models import Model, TransferFunction
+from ..core.convert.block_diagram import Block, BlockDiagram, built
+from ..core.convert.transfer_matrix import from_channels
+from ..core.errors import ModelError, naming_argument
+from ..core.interconnect import excess_zeros, with_sample_time_of
+from ..core.limits import INPUTS, OUTPUTS, Limit
+from ..core.models import Model, TransferFunction
+from . import expressions, literals
+from .model_text import continues_model_text, gain_matrix, is_label, is_model_text, read_model
+from .numbers import described, is_blank, number, plain, position, quoted
+from .selection import Place, Row, cell_at, rows_of, used
+from .transfer_matrix import entries
+from .values import ERROR_PREFIX, CellError, Value
 
 _NAME_ROWS = Limit(10_000, "{} rows")
 _USED_TOKENS = Limit(50_000, "{} numbers, names and signs in the expressions that are used")

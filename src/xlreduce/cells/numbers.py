@@ -4,7 +4,7 @@ import math
 import re
 from numbers import Real
 
-from xlreduce.cells.values import CellError, pass_on_error
+from .values import CellError, pass_on_error
 
 # Space, including the invisible marks that come with text pasted from the web.
 _ANY_SPACE = re.compile(r"[\s\u200b\u200e\u200f\u2060\ufeff]+")

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from xlreduce.cells.model_text import as_cells, read_model
-from xlreduce.cells.values import ERROR_PREFIX, EarlierError, Value
-from xlreduce.core.convert.transfer_matrix import from_channels
-from xlreduce.core.errors import ModelError
-from xlreduce.core.models import Model, StateSpace, TransferFunction
+from ..core.convert.transfer_matrix import from_channels
+from ..core.errors import ModelError
+from ..core.models import Model, StateSpace, TransferFunction
+from .model_text import as_cells, read_model
+from .values import ERROR_PREFIX, EarlierError, Value
 
 _MAX_CELLS_SEARCHED = 2_500
 _CELL_TYPES = {float, int, str, type(None)}

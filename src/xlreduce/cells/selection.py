@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from xlreduce.cells import literals
-from xlreduce.cells.numbers import is_blank, is_word
-from xlreduce.cells.values import Value
+from . import literals
+from .numbers import is_blank, is_word
+from .values import Value
 
 Row = Sequence[Any]
 Place = tuple[int, int]

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterable, Sequence
 
-from xlreduce.cells.numbers import described, position
-from xlreduce.cells.values import Cell, Table
-from xlreduce.core.errors import ModelError
-from xlreduce.core.limits import CELLS
+from ..core.errors import ModelError
+from ..core.limits import CELLS
+from .numbers import described, position
+from .values import Cell, Table
 
 Entry = float | str | bool | None
 

@@ -2,15 +2,15 @@
 
 from collections.abc import Callable
 
-from xlreduce.cells.expressions import is_expression
-from xlreduce.cells.model_text import is_label, is_model_text, read_model
-from xlreduce.cells.numbers import described, is_blank, number, position
-from xlreduce.cells.selection import Place, Row, cell_at, rows_of, used
-from xlreduce.cells.values import PADDING, Value
-from xlreduce.core.convert.transfer_matrix import from_channels
-from xlreduce.core.errors import ModelError
-from xlreduce.core.limits import INPUTS, OUTPUTS
-from xlreduce.core.models import Model, StateSpace, TransferFunction
+from ..core.convert.transfer_matrix import from_channels
+from ..core.errors import ModelError
+from ..core.limits import INPUTS, OUTPUTS
+from ..core.models import Model, StateSpace, TransferFunction
+from .expressions import is_expression
+from .model_text import is_label, is_model_text, read_model
+from .numbers import described, is_blank, number, position
+from .selection import Place, Row, cell_at, rows_of, used
+from .values import PADDING, Value
 
 # How many rows, and how many columns, of titles and labels may come before the entries.
 _MAX_LEADING_LABELS = 4

@@ -4,12 +4,12 @@ from typing import Any
 
 import click
 
-from xlreduce import __version__
-from xlreduce.cli.calc import install_calc
-from xlreduce.cli.export import export
-from xlreduce.cli.recalc import evaluate, recalc
-from xlreduce.cli.study import study
-from xlreduce.core.errors import ModelError
+from .. import __version__
+from ..core.errors import ModelError
+from .calc import install_calc
+from .export import export
+from .recalc import evaluate, recalc
+from .study import study
 
 _NO_FORMUALIZER = (
     "workbooks need the package formualizer, which is missing; pip install it into a Python for "
@@ -35,7 +35,7 @@ def _show_version(context: click.Context, _: click.Parameter, wanted: bool) -> N
     if not wanted:
         return
     click.echo(f"{context.info_name}, version {__version__}")
-    from xlreduce.core import engines  # NumPy and SciPy are slow to import.
+    from ..core import engines  # NumPy and SciPy are slow to import.
 
     try:
         click.echo(f"Engine: {engines.description()}")

@@ -22,7 +22,7 @@ _ONE_DAY = 86_400
 )
 def install_calc(shared: bool, remove: bool, timeout: int) -> None:
     """Add the functions to LibreOffice Calc."""
-    from xlreduce.hosts.calc import InstallError
+    from ..hosts.calc import InstallError
 
     try:
         click.echo(_remove(shared) if remove else _install(shared, timeout))
@@ -31,8 +31,7 @@ def install_calc(shared: bool, remove: bool, timeout: int) -> None:
 
 
 def _install(shared: bool, timeout: int) -> str:
-    from xlreduce.hosts.calc.install import install
-    from xlreduce.hosts.calc.locate import find_unopkg, misleading_python
+    from ..hosts.calc.install import find_unopkg, install, misleading_python
 
     install(shared=shared, timeout=timeout)
     condition = "which every user must be able to run" if shared else "which must stay where it is"
@@ -49,7 +48,7 @@ def _install(shared: bool, timeout: int) -> str:
 
 
 def _remove(shared: bool) -> str:
-    from xlreduce.hosts.calc.install import uninstall
+    from ..hosts.calc.install import uninstall
 
     if uninstall(shared=shared):
         return f"Removed the functions for {_whom(shared)}. Restart LibreOffice if it is running."

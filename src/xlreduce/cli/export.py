@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Literal
 
 import click
 
-from xlreduce.cli.model import HELP, SETTINGS, model_argument, read_model, summary
-from xlreduce.cli.terminal import one_line_errors, progress_bar, say
+from .model import HELP, SETTINGS, model_argument, read_model, summary
+from .terminal import one_line_errors, progress_bar, say
 
 if TYPE_CHECKING:
-    from xlreduce.core.export import ExportFormat
-    from xlreduce.core.models import Model
-    from xlreduce.core.numerics.frequency_grid import Band
+    from ..core.export import ExportFormat
+    from ..core.models import Model
+    from ..core.numerics.frequency_grid import Band
 
 _OUTPUT_FORMATS = "cell", "text", "matlab", "python", "c", "c-float"
 
@@ -54,8 +54,8 @@ def export(
 
     Notes on how it was read go to standard error.
     """
-    from xlreduce.cells.model_text import as_cells
-    from xlreduce.core.export import export as exported
+    from ..cells.model_text import as_cells
+    from ..core.export import export as exported
 
     with one_line_errors():
         label, found = read_model(model, name, dt, band, collocated)
@@ -75,13 +75,13 @@ def _reduced(model: Model, order: int, band: Band | None) -> Model:
     """The model of this order. Its error is printed."""
     import numpy as np
 
-    from xlreduce.core.analysis.norms import peak_gain
-    from xlreduce.core.interconnect import difference
-    from xlreduce.core.methods import reduce_to_order
-    from xlreduce.core.methods.options import Options
-    from xlreduce.core.numerics.decomposition import split
-    from xlreduce.core.numerics.frequency_grid import EVERY_FREQUENCY
-    from xlreduce.core.settings import preferring
+    from ..core.analysis.norms import peak_gain
+    from ..core.interconnect import difference
+    from ..core.methods import reduce_to_order
+    from ..core.methods.options import Options
+    from ..core.numerics.decomposition import split
+    from ..core.numerics.frequency_grid import EVERY_FREQUENCY
+    from ..core.settings import preferring
 
     if order >= model.order:
         say(f"It has no more than {order} states, so it was not reduced.", err=True)

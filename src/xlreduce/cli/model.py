@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING
 
 import click
 
-from xlreduce.cli.terminal import progress_bar
+from .terminal import progress_bar
 
 if TYPE_CHECKING:
-    from xlreduce.core.numerics.frequency_grid import Band
-    from xlreduce.files import ModelFile
+    from ..core.numerics.frequency_grid import Band
+    from ..files import ModelFile
 
 # An expression may start with a minus sign.
 SETTINGS = {"ignore_unknown_options": True}
@@ -72,7 +72,7 @@ def is_expression(model: str) -> bool:
     """A file that exists comes before an expression."""
     if os.path.lexists(model) or _LIKE_A_PATH.fullmatch(model):
         return False
-    from xlreduce.cells import expressions
+    from ..cells import expressions
 
     return expressions.is_expression(model)
 
@@ -86,8 +86,8 @@ def read_model(
     option: str = "--",
 ) -> tuple[str, ModelFile]:
     """What to call the model, and the model. Its options for name and dt start with `option`."""
-    from xlreduce.core.errors import ModelError
-    from xlreduce.files import read_model_file
+    from ..core.errors import ModelError
+    from ..files import read_model_file
 
     def reworded(text: str) -> str:
         return re.sub(r"--(?=name\b|dt\b)", option, text)
@@ -114,8 +114,8 @@ def read_model(
 
 def _typed_model(text: str, dt: float | None) -> tuple[str, ModelFile] | None:
     """An expression, model text, or a matrix of gains in brackets. None for anything else."""
-    from xlreduce.cells import expressions, literals, model_text
-    from xlreduce.files.loading import ModelFile, with_stated_dt
+    from ..cells import expressions, literals, model_text
+    from ..files.loading import ModelFile, with_stated_dt
 
     if is_expression(text):
         is_delayed = not dt and re.search(r"(exp|e ?\^) ?[(\[{]? ?-.*s", text, re.IGNORECASE)

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING
 
 import click
 
-from xlreduce.cells.values import ERROR_PREFIX, Cell, CellError, decoded
-from xlreduce.cli.terminal import one_line_errors, progress_bar, say
+from ..cells.values import ERROR_PREFIX, Cell, CellError, decoded
+from .terminal import one_line_errors, progress_bar, say
 
 if TYPE_CHECKING:
-    from xlreduce.hosts.workbook import Entry, Report
-    from xlreduce.workbook.arrays import Array, Data
+    from ..hosts.workbook import Entry, Report
+    from ..workbook.values import Array, Data
 
 # Click exits with 1 when a file cannot be used, and with 2 for a wrong command line.
 INCOMPLETE = 3
@@ -67,7 +67,7 @@ def recalc(
     is_another_file = output and output.exists() and not (book.exists() and output.samefile(book))
     if is_another_file and sys.stdin.isatty():
         click.confirm(f"Replace {output}?", abort=True)
-    from xlreduce.hosts.workbook import recalculate
+    from ..hosts.workbook import recalculate
 
     with one_line_errors(), progress_bar("Reading the workbook") as progress:
         report = recalculate(book, output, progress, values=values)
@@ -119,8 +119,8 @@ def evaluate(words: tuple[str, ...]) -> None:
 
 
 def _evaluated(argument: str) -> Data:
-    from xlreduce.hosts.workbook import WorkbookError, evaluate_formula
-    from xlreduce.workbook.errors import Unreadable
+    from ..hosts.workbook import WorkbookError, evaluate_formula
+    from ..workbook.errors import Unreadable
 
     try:
         formula = decoded(sys.stdin.buffer.read()) if argument == "-" else argument

@@ -9,24 +9,16 @@ from typing import TYPE_CHECKING
 
 import click
 
-from xlreduce.cells.values import ERROR_PREFIX
-from xlreduce.cli.model import (
-    HELP,
-    SETTINGS,
-    check_dt,
-    is_expression,
-    model_argument,
-    read_model,
-    summary,
-)
-from xlreduce.cli.terminal import one_line_errors, progress_bar, say
+from ..cells.values import ERROR_PREFIX
+from .model import HELP, SETTINGS, check_dt, is_expression, model_argument, read_model, summary
+from .terminal import one_line_errors, progress_bar, say
 
 if TYPE_CHECKING:
-    from xlreduce.core.models import StateSpace
-    from xlreduce.core.numerics.frequency_grid import Band
-    from xlreduce.files import ModelFile
-    from xlreduce.hosts.workbook import Report
-    from xlreduce.study.partner import LoopRole, Partner
+    from ..core.models import StateSpace
+    from ..core.numerics.frequency_grid import Band
+    from ..files import ModelFile
+    from ..hosts.workbook import Report
+    from ..study.partner import LoopRole, Partner
 
 
 @click.command(context_settings=SETTINGS, epilog=HELP)
@@ -81,9 +73,9 @@ def study(
     if other is None and (other_name, other_dt) != (None, None):
         raise click.UsageError("give --controller or --plant, to go with its name or sample time")
     _check_output(output, [model, other or model], force)
-    from xlreduce.core.settings import preferring
-    from xlreduce.study.record import source_record
-    from xlreduce.study.workbook import write_study
+    from ..core.settings import preferring
+    from ..study.record import source_record
+    from ..study.workbook import write_study
 
     # Importing python-control would take as long as all of the reductions.
     with one_line_errors(), preferring("scipy"):
@@ -129,11 +121,11 @@ def _read_partner(
     text: str, name: str | None, dt: float | None, role: LoopRole, model: StateSpace
 ) -> tuple[str, ModelFile, Partner]:
     """What to call the other model of the loop, the model as read, and its place in the study."""
-    from xlreduce.cells.numbers import number
-    from xlreduce.core.assessment.loops import checked_controller
-    from xlreduce.core.errors import ModelError, naming_argument
-    from xlreduce.core.interconnect import with_sample_time_of
-    from xlreduce.study.partner import partner_for
+    from ..cells.numbers import number
+    from ..core.assessment.loops import checked_controller
+    from ..core.errors import ModelError, naming_argument
+    from ..core.interconnect import with_sample_time_of
+    from ..study.partner import partner_for
 
     source = f"{text}*1" if number(text) is not None and not os.path.lexists(text) else text
     if is_expression(source) and dt is None and "z" in source.lower():
@@ -154,7 +146,7 @@ def _read_partner(
 
 
 def _say_the_verdict(report: Report, output: Path, has_loop: bool) -> None:
-    from xlreduce.study import overview
+    from ..study import overview
 
     def shown(address: str) -> str:
         value = report.value("Study", address)

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 
 import click
 
-from xlreduce.core.errors import ModelError
-from xlreduce.workbook.errors import WorkbookError
+from ..core.errors import ModelError
+from ..workbook.errors import WorkbookError
 
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 

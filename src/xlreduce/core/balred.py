@@ -11,10 +11,10 @@ whose result passes the same verifier and the same sign rule.
 """
 
 from . import engines
-from .engines.scipy_fallback import truncate
 from .errors import ModelError
 from .kept_poles import adds_up, set_aside
 from .models import StateSpace
+from .numerics.balancing import truncate
 from .reducer import reducer_for
 from .signs import with_canonical_signs
 from .verifier.reduction import BalredMethod, direct_reference, reduction_fault

@@ -20,8 +20,7 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from .cancellation import stop_if_cancelled
-from .settings import chosen_engine
+from .settings import chosen_engine, stop_if_cancelled
 
 MAX_CACHE_BYTES = 256 * 2**20
 # Small results weigh more in Python objects than in arrays, so they are capped by number.

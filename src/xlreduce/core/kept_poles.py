@@ -8,9 +8,9 @@ from .analysis.frequency_response import evaluate, evaluate_with_error
 from .arrays import Vector, max_abs
 from .cache import cached
 from .engines import gramian_factors
-from .engines.scipy_fallback import balance
 from .interconnect import parallel
 from .models import StateSpace, dc_point
+from .numerics.balancing import balance
 from .numerics.decomposition import is_gap, split, time_scales
 from .numerics.frequency_grid import probe_points
 from .numerics.schur import schur_form

@@ -16,10 +16,10 @@ from .analysis.frequency_response import evaluate, evaluate_with_error
 from .arrays import Matrix, frobenius, max_abs
 from .cache import cached
 from .engines import gramian_factors
-from .engines.scipy_fallback import Balanced, balance, residualize, truncate
 from .errors import AccuracyError, LostStabilityError, ModelError
 from .kept_poles import Parts, adds_up, set_aside
 from .models import StateSpace, dc_point, distance_to_boundary
+from .numerics.balancing import Balanced, balance, residualize, truncate
 from .numerics.bilinear import to_continuous
 from .numerics.decomposition import slow_groups
 from .numerics.schur import roundoff_sensitivity, schur_form

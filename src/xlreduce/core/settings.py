@@ -1,11 +1,22 @@
-"""Which engine the user has chosen, by the environment variable `XLREDUCE_ENGINE`."""
+"""The settings of one calculation: its engine, and whether another thread has cancelled it.
+
+The engine is chosen by the environment variable `XLREDUCE_ENGINE`.
+
+A calculation stops only where it calls `stop_if_cancelled`, so it never leaves a lock held, a
+module half imported or a result half stored. Every use of the cache is such a place, and so is each
+step of a long loop.
+"""
 
 import os
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
 _preferred_engine = ContextVar("preferred_engine", default="auto")
+
+# The event that cancels the calculation in this context, if it can be cancelled.
+CANCEL_REQUEST: ContextVar[threading.Event | None] = ContextVar("cancel_request", default=None)
 
 
 def chosen_engine() -> str:
@@ -22,3 +33,12 @@ def preferring(engine: str) -> Iterator[None]:
         yield
     finally:
         _preferred_engine.reset(token)
+
+
+class Cancelled(BaseException):
+    """It is no `Exception`, so that no fallback takes it for the failure of an engine."""
+
+
+def stop_if_cancelled() -> None:
+    if (request := CANCEL_REQUEST.get()) and request.is_set():
+        raise Cancelled

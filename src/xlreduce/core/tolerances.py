@@ -38,3 +38,5 @@ REPEATED_ROOT_SCATTER = 3e-3
 NEGLIGIBLE_HSV_RTOL = 1e-11
 # A measured error may exceed its bound by this fraction, since the bound is often attained.
 ERROR_BOUND_RTOL = 1e-5
+# In discrete time, a point nearer than this to z = 1 has lost half of its digits.
+MIN_DISTANCE_FROM_ONE = 1e-8

@@ -12,7 +12,7 @@ Every assumption is reported in a note. A file that has two readings is refused,
 that settles it.
 """
 
-from xlreduce.files.errors import ModelFileError
-from xlreduce.files.loading import ModelFile, read_model_file
+from .errors import ModelFileError
+from .loading import ModelFile, read_model_file
 
 __all__ = ["ModelFile", "ModelFileError", "read_model_file"]

@@ -5,7 +5,7 @@ import re
 import numpy as np
 from scipy import sparse
 
-from xlreduce.files.contents import (
+from .contents import (
     DELAY_ROLES,
     EMPTY,
     OUTPUT_ROLES,
@@ -24,8 +24,8 @@ from xlreduce.files.contents import (
     Wanted,
     ZeroPoleGain,
 )
-from xlreduce.files.errors import ModelFileError, ShapeError, join_names, not_real
-from xlreduce.files.names import Group, splits
+from .errors import ModelFileError, ShapeError, join_names, not_real
+from .names import Group, splits
 
 _WHOLE_MATRIX = "export the whole matrix and nothing else, with its zeros written out"
 _STATE_DT = "give --dt SECONDS if the model is discrete, or --dt 0 if it is continuous"

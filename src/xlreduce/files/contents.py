@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from xlreduce.core.limits import INPUTS
-from xlreduce.files.errors import join_names
+from ..core.limits import INPUTS
+from .errors import join_names
 
 # A NumPy array, or for a large matrix perhaps a SciPy sparse array, whose `size` counts no zeros.
 Array = Any

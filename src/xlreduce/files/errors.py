@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from xlreduce.core.errors import ModelError
+from ..core.errors import ModelError
 
 
 class ModelFileError(ModelError):

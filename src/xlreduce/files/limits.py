@@ -1,9 +1,9 @@
 """Size limits, checked on the sizes that a file declares before it is unpacked or made dense."""
 
-from xlreduce.core.errors import LimitError
-from xlreduce.core.limits import DEGREE, INPUTS, OUTPUTS, SPARSE_STATES, STATES
-from xlreduce.files.contents import OUTPUT_ROLES, SQUARE_ROLES, Role
-from xlreduce.files.errors import ModelFileError, ShapeError
+from ..core.errors import LimitError
+from ..core.limits import DEGREE, INPUTS, OUTPUTS, SPARSE_STATES, STATES
+from .contents import OUTPUT_ROLES, SQUARE_ROLES, Role
+from .errors import ModelFileError, ShapeError
 
 MAX_MODEL_FILE_BYTES = 256 * 1024**2
 _MAX_FILE_VARIABLES = 10_000

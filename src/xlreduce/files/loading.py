@@ -9,19 +9,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from xlreduce.cells.values import EarlierError
-from xlreduce.core.errors import ModelError
-from xlreduce.core.limits import STATES
-from xlreduce.files.contents import Contents
-from xlreduce.files.errors import ModelFileError, one_line
-from xlreduce.files.formats import READERS, WORKBOOK_SUFFIXES
-from xlreduce.files.formats.folder import is_market_file, is_one_matrix, matrix_key, read_folder
-from xlreduce.files.formats.matlab import stop_reader
-from xlreduce.files.model_choice import choose_model
-from xlreduce.files.names import splits
+from ..cells.values import EarlierError
+from ..core.errors import ModelError
+from ..core.limits import STATES
+from .contents import Contents
+from .errors import ModelFileError, one_line
+from .formats import READERS, WORKBOOK_SUFFIXES
+from .formats.folder import is_market_file, is_one_matrix, matrix_key, read_folder
+from .formats.matlab import stop_reader
+from .model_choice import choose_model
+from .names import splits
 
 if TYPE_CHECKING:  # the process that reads MAT-files loads this module, and should start quickly
-    from xlreduce.core.models import Model, StateSpace
+    from ..core.models import Model, StateSpace
 
 _MODEL_PATHS = (
     "a .mat, .npz, .xlsx, .m, .mo or .json file, a file of model text, or a folder with a file for "
@@ -100,12 +100,12 @@ def _read(path: Path, options: _Options) -> ModelFile:
         raise ModelFileError(f"{path.name} is empty; copy or export it again")
     if name and "!" in name and suffix in WORKBOOK_SUFFIXES:
         # Imported late: a model in cells needs most of the core.
-        from xlreduce.files.formats.workbook import read_model_in_cells
+        from .formats.workbook import read_model_in_cells
 
         return _whole(read_model_in_cells(path, name, options.dt or 0.0), name, options)
     if suffix in _TEXT_SUFFIXES:
         # Imported late: expressions need most of the core.
-        from xlreduce.files.formats.whole_text import read_whole_text
+        from .formats.whole_text import read_whole_text
 
         read = read_whole_text(path, options.dt, by_parts=bool(name or options.collocated))
         if isinstance(read, Contents):
@@ -140,7 +140,7 @@ def with_stated_dt(model: Model, dt: float | None) -> ModelFile:
 def _build(contents: Contents, options: _Options, folder: Path | None = None) -> ModelFile:
     """`folder` is given if each source of the contents is a file in it."""
     # Imported late: the process that reads MAT-files loads this package, and needs no solver.
-    from xlreduce.files.realization import realize
+    from .realization import realize
 
     saved = choose_model(contents, options.name, options.dt, collocated=options.collocated)
     if not isinstance(saved.form, list) and saved.form.B.shape[0] > STATES.maximum:

@@ -12,9 +12,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import issparse
 
-from xlreduce.core.limits import STATES
-from xlreduce.files.assembly import read_group
-from xlreduce.files.contents import (
+from ..core.limits import STATES
+from .assembly import read_group
+from .contents import (
     Array,
     Contents,
     Matrices,
@@ -26,14 +26,8 @@ from xlreduce.files.contents import (
     Wanted,
     as_dense,
 )
-from xlreduce.files.errors import ModelFileError, ShapeError, join_names
-from xlreduce.files.names import (
-    Group,
-    Rank,
-    find_groups,
-    listed_group,
-    no_model_error,
-)
+from .errors import ModelFileError, ShapeError, join_names
+from .names import Group, Rank, find_groups, listed_group, no_model_error
 
 Candidate = SavedModel | Group | Unreadable
 _MAX_MODELS_SHOWN = 40

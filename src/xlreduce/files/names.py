@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import NamedTuple
 
-from xlreduce.files.contents import (
+from .contents import (
     DELAY_ROLES,
     FIRST_ORDER_ROLES,
     POLYNOMIAL_ROLES,
@@ -22,7 +22,7 @@ from xlreduce.files.contents import (
     Role,
     Source,
 )
-from xlreduce.files.errors import ModelFileError, join_names
+from .errors import ModelFileError, join_names
 
 Members = dict[Role, list[Source]]
 

@@ -13,15 +13,15 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.sparse import coo_array
 
-from xlreduce.core.convert.transfer_matrix import from_channels
-from xlreduce.core.errors import ModelError
-from xlreduce.core.interconnect import series
-from xlreduce.core.limits import DEGREE, STATES
-from xlreduce.core.models import Model, StateSpace, TransferFunction
-from xlreduce.core.numerics.frequency_grid import Band
-from xlreduce.core.numerics.polynomials import from_roots
-from xlreduce.core.tolerances import MAX_CONDITION
-from xlreduce.files.contents import (
+from ..core.convert.transfer_matrix import from_channels
+from ..core.errors import ModelError
+from ..core.interconnect import series
+from ..core.limits import DEGREE, STATES
+from ..core.models import Model, StateSpace, TransferFunction
+from ..core.numerics.frequency_grid import Band
+from ..core.numerics.polynomials import from_roots
+from ..core.tolerances import MAX_CONDITION
+from .contents import (
     Array,
     Matrices,
     NumDen,
@@ -32,9 +32,9 @@ from xlreduce.files.contents import (
     as_dense,
     stored_entries,
 )
-from xlreduce.files.errors import ModelFileError, not_real
-from xlreduce.files.limits import check_dimensions
-from xlreduce.files.timing import sample_time, sample_time_warnings, with_delays
+from .errors import ModelFileError, not_real
+from .limits import check_dimensions
+from .timing import sample_time, sample_time_warnings, with_delays
 
 Report = Callable[[str], None]
 
@@ -101,8 +101,8 @@ def _state_space(
             f"{STATES.maximum:,} states; export a model with real coefficients"
         )
     # Imported late: a plain model needs no sparse solver.
-    from xlreduce.core.implicit import explicit_form
-    from xlreduce.core.implicit.model import ImplicitModel
+    from ..core.implicit import explicit_form
+    from ..core.implicit.model import ImplicitModel
 
     if isinstance(form, Matrices):
         E = None if _is_identity(form.E) else form.E

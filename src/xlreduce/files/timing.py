@@ -8,12 +8,12 @@ import math
 
 import numpy as np
 
-from xlreduce.core.convert.delay import DEFAULT_PADE_ORDER, delayed, valid_up_to
-from xlreduce.core.convert.transfer_matrix import from_channels
-from xlreduce.core.models import Model, StateSpace, TransferFunction
-from xlreduce.core.tolerances import EPS
-from xlreduce.files.contents import DELAY_ROLES, UNSPECIFIED_DT, Array, Role, SavedModel
-from xlreduce.files.errors import ModelFileError, join_names
+from ..core.convert.delay import DEFAULT_PADE_ORDER, delayed, valid_up_to
+from ..core.convert.transfer_matrix import from_channels
+from ..core.models import Model, StateSpace, TransferFunction
+from ..core.tolerances import EPS
+from .contents import DELAY_ROLES, UNSPECIFIED_DT, Array, Role, SavedModel
+from .errors import ModelFileError, join_names
 
 # Round-off moves a triple pole by about this fraction of the largest pole.
 _TRIPLE_POLE_RTOL = 1e-5

@@ -1,29 +1,23 @@
 """LTI.CHECK and LTI.SEARCH."""
 
-from xlreduce.cells.arguments import is_given, read_channel, read_gain_or_model, read_keyword
-from xlreduce.cells.model_text import read_model
-from xlreduce.cells.numbers import described, is_blank, number
-from xlreduce.cells.selection import rows_of, used
-from xlreduce.cells.series import read_series
-from xlreduce.cells.tables import Entry, table
-from xlreduce.cells.values import Result, Value, pass_on_error
-from xlreduce.core.assessment.check import (
-    CHECKS,
-    Limits,
-    left_unchecked,
-    starting_limits,
-)
-from xlreduce.core.assessment.loops import Loop, checked_controller
-from xlreduce.core.assessment.search import Reduction, smallest_order
-from xlreduce.core.errors import ModelError
-from xlreduce.core.interconnect import checked_pair
-from xlreduce.core.limits import Limit
-from xlreduce.core.methods import METHODS
-from xlreduce.core.models import Model
-from xlreduce.formulas.catalog import CHECK_HEADER
-from xlreduce.formulas.hints import misplaced, with_hint
-from xlreduce.formulas.methods import read_keep
-from xlreduce.formulas.sweeping import read_scales
+from ..cells.arguments import is_given, read_channel, read_gain_or_model, read_keyword, read_series
+from ..cells.model_text import read_model
+from ..cells.numbers import described, is_blank, number
+from ..cells.selection import rows_of, used
+from ..cells.tables import Entry, table
+from ..cells.values import Result, Value, pass_on_error
+from ..core.assessment.check import CHECKS, Limits, left_unchecked, starting_limits
+from ..core.assessment.loops import Loop, checked_controller
+from ..core.assessment.search import Reduction, smallest_order
+from ..core.errors import ModelError
+from ..core.interconnect import checked_pair
+from ..core.limits import Limit
+from ..core.methods import METHODS
+from ..core.models import Model
+from .catalog import CHECK_HEADER
+from .hints import misplaced, with_hint
+from .reduction import read_keep
+from .sweeping import read_scales
 
 _CHECKS_BY_NAME = {check.name: check for check in CHECKS}
 _VERDICT_WORDS = {True: "pass", False: "fail", None: ""}

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from xlreduce.cells.arguments import (
+from ..cells.arguments import (
+    has_two_rows,
     is_given,
     read_any_model,
     read_count,
@@ -15,29 +16,29 @@ from xlreduce.cells.arguments import (
     read_polynomial,
     read_sample_time,
     read_text,
+    read_two_rows,
 )
-from xlreduce.cells.matrices import read_E, read_matrices, read_second_order
-from xlreduce.cells.model_text import as_cells, expression_in, holds_model, read_model
-from xlreduce.cells.names import read_named_model
-from xlreduce.cells.selection import rows_of, used
-from xlreduce.cells.series import has_two_rows, read_two_rows
-from xlreduce.cells.tables import padded, table
-from xlreduce.cells.transfer_matrix import holds_transfer_matrix, read_transfer_matrix
-from xlreduce.cells.values import Result, Value
-from xlreduce.core.analysis import roots
-from xlreduce.core.analysis.dc_gain import dc_gain
-from xlreduce.core.convert.delay import DEFAULT_PADE_ORDER, delayed
-from xlreduce.core.convert.sampling import SAMPLING_METHODS, sampled
-from xlreduce.core.errors import ModelError, naming_argument
-from xlreduce.core.export import DEFAULT_EXPORT_NAME, EXPORT_FORMATS, export
-from xlreduce.core.implicit import exact_form
-from xlreduce.core.implicit.improper import ImproperError
-from xlreduce.core.implicit.model import ImplicitModel
-from xlreduce.core.interconnect import LOOP_KINDS, loop
-from xlreduce.core.limits import DEGREE, STATES
-from xlreduce.core.models import TransferFunction
-from xlreduce.formulas import hints
-from xlreduce.formulas.hints import with_hint
+from ..cells.matrices import read_E, read_matrices, read_second_order
+from ..cells.model_text import as_cells, expression_in, holds_model, read_model
+from ..cells.names import read_named_model
+from ..cells.selection import rows_of, used
+from ..cells.tables import padded, table
+from ..cells.transfer_matrix import holds_transfer_matrix, read_transfer_matrix
+from ..cells.values import Result, Value
+from ..core.analysis import roots
+from ..core.analysis.dc_gain import dc_gain
+from ..core.convert.delay import DEFAULT_PADE_ORDER, delayed
+from ..core.convert.sampling import SAMPLING_METHODS, sampled
+from ..core.errors import ModelError, naming_argument
+from ..core.export import DEFAULT_EXPORT_NAME, EXPORT_FORMATS, export
+from ..core.implicit import exact_form
+from ..core.implicit.improper import ImproperError
+from ..core.implicit.model import ImplicitModel
+from ..core.interconnect import LOOP_KINDS, loop
+from ..core.limits import DEGREE, STATES
+from ..core.models import TransferFunction
+from . import hints
+from .hints import with_hint
 
 _PARTS = ("A", "B", "C", "D", "ABCD", "num", "den", "poles", "zeros", "dcgain", "order", "dt")
 

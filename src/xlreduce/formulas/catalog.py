@@ -5,7 +5,7 @@ The hosts register the functions from this catalog, and the manual's reference i
 Names and argument order are public. A new argument is optional and goes last.
 """
 
-from xlreduce.formulas.declaration import Argument, Function
+from .declaration import Argument, Function
 
 # The tables that a study reads by column name. The formulas write these same headers.
 CHECK_HEADER = ("check", "value", "limit", "verdict", "note")
@@ -84,7 +84,7 @@ _declare(
 )
 _declare(
     "LTI.REDUCE",
-    "methods",
+    "reduction",
     "The model of a given order with the smallest peak error that can be found, or a reduction "
     "by another method. Gives one model per column.",
     _MODEL_ARGUMENT,
@@ -104,7 +104,7 @@ _declare(
 )
 _declare(
     "LTI.DEADTIME",
-    "dead_time",
+    "reduction",
     "Table of the first-order or second-order lag with dead time that has the model's DC gain "
     "and the least peak error.",
     _MODEL_ARGUMENT,

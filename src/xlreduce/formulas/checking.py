@@ -5,29 +5,28 @@ from dataclasses import astuple
 
 import numpy as np
 
-from xlreduce.cells.arguments import (
+from ..cells.arguments import (
     read_channel,
     read_gain_or_model,
     read_keyword,
     read_one_channel,
     read_points,
 )
-from xlreduce.cells.model_text import read_model
-from xlreduce.cells.numbers import number
-from xlreduce.cells.selection import rows_of, used
-from xlreduce.cells.tables import Entry, table
-from xlreduce.cells.values import Result, Value
-from xlreduce.core.analysis.bode import bode, default_frequencies
-from xlreduce.core.analysis.distances import h2_error, nu_gap, relative_error
-from xlreduce.core.analysis.norms import peak_error
-from xlreduce.core.analysis.step import default_times, step_response
-from xlreduce.core.analysis.step_metrics import step_metrics
-from xlreduce.core.assessment.loops import Loop, checked_controller
-from xlreduce.core.assessment.metrics import FIGURES, LOOP_FIGURES
-from xlreduce.core.errors import ModelError
-from xlreduce.core.interconnect import checked_pair
-from xlreduce.core.models import Model, StateSpace, TransferFunction
-from xlreduce.formulas.catalog import COMPARE_HEADER
+from ..cells.model_text import read_model
+from ..cells.numbers import number
+from ..cells.selection import rows_of, used
+from ..cells.tables import Entry, table
+from ..cells.values import Result, Value
+from ..core.analysis.bode import bode, default_frequencies
+from ..core.analysis.distances import h2_error, nu_gap, relative_error
+from ..core.analysis.norms import peak_error
+from ..core.analysis.step import default_times, step_metrics, step_response
+from ..core.assessment.loops import Loop, checked_controller
+from ..core.assessment.metrics import FIGURES, LOOP_FIGURES
+from ..core.errors import ModelError
+from ..core.interconnect import checked_pair
+from ..core.models import Model, StateSpace, TransferFunction
+from .catalog import COMPARE_HEADER
 
 _DISTANCES: dict[str, Callable[[Model, Model], float]] = {
     "peak": peak_error,

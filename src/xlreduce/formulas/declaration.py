@@ -8,8 +8,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from types import ModuleType
 
-from xlreduce.cells.values import ERROR_PREFIX, EarlierError, Result, Value, pass_on_error
-from xlreduce.core.errors import ModelError
+from ..cells.values import ERROR_PREFIX, EarlierError, Result, Value, pass_on_error
+from ..core.errors import ModelError
 
 CATEGORY = "Model reduction"
 _MAX_DETAIL_CHARACTERS = 200
@@ -94,7 +94,7 @@ class Function:
             raise ModelError(f"xlreduce cannot load {missing_part}; install it again") from error
         import numpy as np
 
-        from xlreduce.cells.python_objects import as_value
+        from ..cells.python_objects import as_value
 
         # Overflow is caught by checking results. This setting is local to the thread.
         with np.errstate(all="ignore"):

@@ -8,20 +8,20 @@ change no result. Each of those that `with_hint` takes returns its hint, or "".
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from xlreduce.cells.arguments import is_given
-from xlreduce.cells.literals import is_literal
-from xlreduce.cells.model_text import holds_model
-from xlreduce.cells.numbers import number, stripped
-from xlreduce.cells.selection import rows_of, used
-from xlreduce.cells.transfer_matrix import holds_transfer_matrix
-from xlreduce.cells.values import Value
-from xlreduce.core.arrays import max_abs
-from xlreduce.core.balred import BALRED_METHODS
-from xlreduce.core.errors import AccuracyError, LimitError, ModelError
-from xlreduce.core.methods import METHODS as EVERY_METHOD
-from xlreduce.core.models import Model
-from xlreduce.core.numerics.decomposition import split
-from xlreduce.formulas.catalog import FUNCTIONS
+from ..cells.arguments import is_given
+from ..cells.literals import is_literal
+from ..cells.model_text import holds_model
+from ..cells.numbers import number, stripped
+from ..cells.selection import rows_of, used
+from ..cells.transfer_matrix import holds_transfer_matrix
+from ..cells.values import Value
+from ..core.arrays import max_abs
+from ..core.balred import BALRED_METHODS
+from ..core.errors import AccuracyError, LimitError, ModelError
+from ..core.methods import METHODS as EVERY_METHOD
+from ..core.models import Model
+from ..core.numerics.decomposition import split
+from .catalog import FUNCTIONS
 
 _BALRED_CALL = "the call is BALRED(A, B, C, D, order), with 0 for no D"
 # Round-off may put a discrete integrator this far outside the unit circle.

@@ -1,31 +1,38 @@
-"""BALRED, MINREAL, BALANCMR and HSVD."""
+"""BALRED, MINREAL, BALANCMR, HSVD, LTI.REDUCE and LTI.DEADTIME."""
 
-from xlreduce.cells.arguments import (
+import math
+
+from ..cells.arguments import (
     is_given,
+    read_count,
     read_gain_or_model,
     read_keyword,
     read_number,
     read_order,
     read_orders,
+    read_series,
+    read_two_rows,
 )
-from xlreduce.cells.matrices import read_matrices
-from xlreduce.cells.model_text import as_cells, holds_model, read_model
-from xlreduce.cells.series import read_series, read_two_rows
-from xlreduce.cells.tables import table
-from xlreduce.cells.values import Result, Value
-from xlreduce.core.balred import BALRED_METHODS, balanced_reduction
-from xlreduce.core.errors import ModelError
-from xlreduce.core.limits import ORDERS
-from xlreduce.core.methods.weighted import (
-    reduce_to_weighted_error,
-    weighted_reduction,
-    weighting_for,
-)
-from xlreduce.core.minreal import KEPT_GAINS, minimal_realization
-from xlreduce.core.numerics.frequency_grid import EVERY_FREQUENCY, Band
-from xlreduce.core.reducer import hankel_row
-from xlreduce.formulas import hints
-from xlreduce.formulas.hints import with_hint
+from ..cells.matrices import read_matrices
+from ..cells.model_text import as_cells, holds_model, read_model
+from ..cells.tables import table
+from ..cells.values import Result, Value
+from ..core.balred import BALRED_METHODS, balanced_reduction
+from ..core.errors import ModelError
+from ..core.limits import ORDERS, Limit
+from ..core.methods import METHODS, OPTIMIZING_METHODS, min_order, reduce_to_error, reduce_to_order
+from ..core.methods.dead_time import fit_dead_time
+from ..core.methods.options import KEEPS, Keep, Options
+from ..core.methods.weighted import reduce_to_weighted_error, weighted_reduction, weighting_for
+from ..core.minreal import KEPT_GAINS, minimal_realization
+from ..core.numerics.frequency_grid import EVERY_FREQUENCY, Band
+from ..core.reducer import hankel_row, reducer_for
+from . import hints
+from .hints import with_hint
+
+# An optimization takes up to a few seconds, and reducing to an error takes several of them.
+_OPTIMIZED_ORDERS = Limit(30, "{} entries")
+_OPTIMIZED_ERRORS = Limit(10, "{} entries")
 
 
 def balred(A: Value, B: Value, C: Value, D: Value, order: Value, method: Value) -> Result:
@@ -105,3 +112,62 @@ def read_band(band: Value) -> Band:
     if len(ends) != 2:
         raise ModelError(f"band must be two frequencies in rad/s, but has {len(ends)}")
     return ends[0], ends[1]
+
+
+def lti_reduce(
+    model: Value,
+    order: Value,
+    max_error: Value,
+    method: Value,
+    keep: Value,
+    band: Value,
+    plant: Value,
+) -> Result:
+    G = read_model(model, "model")
+    chosen = read_keyword(method, "method", *METHODS)
+    with with_hint(hints.misplaced, "LTI.REDUCE", model, order, max_error, method, keep):
+        kept, ends = read_keep(keep), read_band(band)
+        partner = read_gain_or_model(plant, "plant", around=G)
+        options = Options(kept, ends, partner.state_space() if partner else None)
+        errors = read_errors(max_error)
+        orders = read_orders(order, "order", G.order) if is_given(order) and not errors else []
+    if not (errors or orders):
+        if chosen != "modal" or not is_given(band):
+            raise ModelError(
+                "give order or max_error; HSVD(model) shows which orders are worth trying"
+            )
+        orders = [G.order]
+    if chosen in OPTIMIZING_METHODS:
+        _OPTIMIZED_ERRORS.check(len(errors), f'for method "{chosen}", max_error')
+        _OPTIMIZED_ORDERS.check(len(orders), f'for method "{chosen}", order')
+    if errors:
+        return as_cells(*(reduce_to_error(G, error, chosen, options) for error in errors))
+    if min(orders) < min_order(G, chosen):
+        with with_hint(hints.missing_dt, G):
+            reducer_for(G.state_space()).require_order(min(orders))
+    return as_cells(*(reduce_to_order(G, states, chosen, options) for states in orders))
+
+
+def read_keep(keep: Value) -> Keep | None:
+    return read_keyword(keep, "keep", *KEEPS) if is_given(keep) else None
+
+
+def lti_deadtime(model: Value, order: Value) -> Result:
+    G, poles = read_model(model, "model"), read_count(order, "order") or 1
+    fit = fit_dead_time(G, poles)
+    a1, a2 = fit.lag.coefficients
+    real = [factor[0] for factor in fit.lag.factors if len(factor) == 1]
+    # A lag that the fit does without has a time constant of 0. A complex pair has none.
+    tau1, tau2 = (None, None) if a2 and not real else [*real, 0.0, 0.0][:2]
+    return table(
+        [
+            ("gain", fit.gain),
+            ("delay", fit.lag.delay),
+            ("tau", math.sqrt(a2) or a1),
+            ("damping", a1 / (2 * math.sqrt(a2)) if a2 else None),
+            ("tau1", tau1),
+            ("tau2", tau2 if poles == 2 else None),
+            ("error", fit.error),
+            ("model", fit.expression),
+        ]
+    )

@@ -2,40 +2,35 @@
 
 import numpy as np
 
-from xlreduce.cells.arguments import (
+from ..cells.arguments import (
     is_given,
     read_channel,
     read_gain_or_model,
     read_keyword,
     read_orders,
+    read_series,
 )
-from xlreduce.cells.model_text import as_cells, read_model
-from xlreduce.cells.numbers import stripped
-from xlreduce.cells.series import read_series
-from xlreduce.cells.tables import table
-from xlreduce.cells.values import Result, Value
-from xlreduce.core.analysis.channels import (
+from ..cells.model_text import as_cells, read_model
+from ..cells.numbers import stripped
+from ..cells.tables import table
+from ..cells.values import Result, Value
+from ..core.analysis.channels import (
     ChannelErrors,
     Scales,
     channel_errors,
     even_scales,
     stable_gains,
 )
-from xlreduce.core.analysis.norms import check_channels
-from xlreduce.core.assessment.loops import Loop, checked_controller
-from xlreduce.core.assessment.search import Reduction, default_orders, sweep_row
-from xlreduce.core.errors import ModelError
-from xlreduce.core.limits import ORDERS, RESIDUES
-from xlreduce.core.methods import METHODS
-from xlreduce.core.models import Model, residue_count
-from xlreduce.formulas.catalog import (
-    CHANNELS_HEADER,
-    SWEEP_HEADER,
-    SWEEP_LOOP_HEADER,
-    SWEEP_WORST_HEADER,
-)
-from xlreduce.formulas.hints import misplaced, with_hint
-from xlreduce.formulas.methods import read_keep
+from ..core.analysis.norms import check_channels
+from ..core.assessment.loops import Loop, checked_controller
+from ..core.assessment.search import Reduction, default_orders, sweep_row
+from ..core.errors import ModelError
+from ..core.limits import ORDERS, RESIDUES
+from ..core.methods import METHODS
+from ..core.models import Model, residue_count
+from .catalog import CHANNELS_HEADER, SWEEP_HEADER, SWEEP_LOOP_HEADER, SWEEP_WORST_HEADER
+from .hints import misplaced, with_hint
+from .reduction import read_keep
 
 _SWEEP_METHODS = sorted(METHODS, key=lambda method: method != "truncate")
 

@@ -15,8 +15,8 @@ from contextlib import suppress
 from contextvars import copy_context
 from queue import Empty, SimpleQueue
 
-from xlreduce.cells.values import Result
-from xlreduce.core.cancellation import CANCEL_REQUEST, stop_if_cancelled
+from ..cells.values import Result
+from ..core.settings import CANCEL_REQUEST, stop_if_cancelled
 
 # As much as a main thread has on Linux.
 _STACK_BYTES = 8 * 2**20

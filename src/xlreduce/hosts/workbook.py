@@ -4,18 +4,18 @@ from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
-from xlreduce.formulas.catalog import FUNCTIONS
-from xlreduce.workbook.addresses import Area, parse_area, qualified
-from xlreduce.workbook.arrays import Array, Data, unwrap_single
-from xlreduce.workbook.book import Book, Formula
-from xlreduce.workbook.calculation import Calculation, Progress, calculate
-from xlreduce.workbook.context import AddIn, Functions
-from xlreduce.workbook.errors import Damaged, Unevaluable, WorkbookError
-from xlreduce.workbook.xlsx.package import Package, damaged, unpack
-from xlreduce.workbook.xlsx.prefixes import add_prefixes
-from xlreduce.workbook.xlsx.reading import read_book
-from xlreduce.workbook.xlsx.values_copy import keep_values
-from xlreduce.workbook.xlsx.writing import patch_charts, patch_sheets
+from ..formulas.catalog import FUNCTIONS
+from ..workbook.addresses import Area, parse_area, qualified
+from ..workbook.book import Book, Formula
+from ..workbook.calculation import Calculation, Progress, calculate
+from ..workbook.context import AddIn, Functions
+from ..workbook.errors import Damaged, Unevaluable, WorkbookError
+from ..workbook.values import Array, Data, unwrap_single
+from ..workbook.xlsx.package import Package, damaged, unpack
+from ..workbook.xlsx.prefixes import add_prefixes
+from ..workbook.xlsx.reading import read_book
+from ..workbook.xlsx.values_copy import keep_values
+from ..workbook.xlsx.writing import patch_charts, patch_sheets
 
 __all__ = [
     "Calculated",

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from xlreduce.study.writer import BLUE, FONT, GREEN, GREY, NAVY, ORANGE, RED, Block, Sheet
+from .writer import BLUE, FONT, GREEN, GREY, NAVY, ORANGE, RED, Block, Sheet
 
 _CHART_WIDTH, _CHART_HEIGHT = 398, 290
 

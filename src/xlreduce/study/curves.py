@@ -8,17 +8,11 @@ without a value, and a dot without one is put outside the chart. #N/A remains on
 no point at all, as for a channel that is zero.
 """
 
-from xlreduce.core.assessment.metrics import MODEL_NAMES
-from xlreduce.study.charts import Axis, Chart, Series
-from xlreduce.study.plan import Plan
-from xlreduce.study.working import (
-    CHOSEN_CHANNEL,
-    NO_CONTROLLER,
-    channel_gains,
-    compare_cell,
-    if_whole_loop,
-)
-from xlreduce.study.writer import Block, Sheet
+from ..core.assessment.metrics import MODEL_NAMES
+from .charts import Axis, Chart, Series
+from .plan import Plan
+from .working import CHOSEN_CHANNEL, NO_CONTROLLER, channel_gains, compare_cell, if_whole_loop
+from .writer import Block, Sheet
 
 # The x axis of a chart of dots starts at 0, so a dot at this x is not visible.
 _OFF_CHART_X = -100

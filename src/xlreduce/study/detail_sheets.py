@@ -1,12 +1,12 @@
 """A study's sheets of detailed results: Channels and Orders."""
 
-from xlreduce.core.methods import OPTIMIZING_METHODS
-from xlreduce.formulas import catalog
-from xlreduce.study.charts import Axis, Chart, draw
-from xlreduce.study.curves import CurvesSheet
-from xlreduce.study.overview import EQUALIZED
-from xlreduce.study.plan import Plan
-from xlreduce.study.working import (
+from ..core.methods import OPTIMIZING_METHODS
+from ..formulas import catalog
+from .charts import Axis, Chart, draw
+from .curves import CurvesSheet
+from .overview import EQUALIZED
+from .plan import Plan
+from .working import (
     WorkingSheet,
     channel_gains,
     check_cell,
@@ -14,7 +14,7 @@ from xlreduce.study.working import (
     scale_arguments,
     scaled_model,
 )
-from xlreduce.study.writer import FAIL_STYLE, Block, Sheet, is_error
+from .writer import FAIL_STYLE, Block, Sheet, is_error
 
 # The columns of LTI.CHANNELS that are shown, and their labels.
 _CHANNEL_LABELS = {

@@ -1,17 +1,11 @@
 """A study's loop: the cells that give its other model, and the Loop sheet."""
 
-from xlreduce.core.assessment.metrics import MODEL_NAMES
-from xlreduce.formulas import catalog
-from xlreduce.study.overview import shown_metric, write_metrics
-from xlreduce.study.plan import GAIN_RANGE, LOOP_GAIN_COUNT, Plan
-from xlreduce.study.working import (
-    CHOSEN_CHANNEL,
-    COMPARE_METRICS,
-    NO_CONTROLLER,
-    WorkingSheet,
-    if_whole_loop,
-)
-from xlreduce.study.writer import FAIL_STYLE, HIDDEN_STYLE, Block, Sheet, is_error
+from ..core.assessment.metrics import MODEL_NAMES
+from ..formulas import catalog
+from .overview import shown_metric, write_metrics
+from .plan import GAIN_RANGE, LOOP_GAIN_COUNT, Plan
+from .working import CHOSEN_CHANNEL, COMPARE_METRICS, NO_CONTROLLER, WorkingSheet, if_whole_loop
+from .writer import FAIL_STYLE, HIDDEN_STYLE, Block, Sheet, is_error
 
 # The cells of model text that a typed matrix may fill, which is enough for about 70 states.
 _MATRIX_TEXT_ROWS = 4

@@ -3,15 +3,15 @@
 import math
 from collections.abc import Callable
 
-from xlreduce.core.assessment.check import CHECKS, DISK_MARGIN, PEAK_ERROR
-from xlreduce.core.assessment.metrics import MODEL_NAMES
-from xlreduce.core.interconnect import LOOP_KINDS
-from xlreduce.core.methods import METHODS, OPTIMIZING_METHODS
-from xlreduce.formulas.catalog import CHECK_HEADER
-from xlreduce.study.partner import MAX_MATRIX_CHANNELS
-from xlreduce.study.plan import Plan, study_limits
-from xlreduce.study.record import MISSING_ADDIN
-from xlreduce.study.working import (
+from ..core.assessment.check import CHECKS, DISK_MARGIN, PEAK_ERROR
+from ..core.assessment.metrics import MODEL_NAMES
+from ..core.interconnect import LOOP_KINDS
+from ..core.methods import METHODS, OPTIMIZING_METHODS
+from ..formulas.catalog import CHECK_HEADER
+from .partner import MAX_MATRIX_CHANNELS
+from .plan import Plan, study_limits
+from .record import MISSING_ADDIN
+from .working import (
     CHOSEN_CHANNEL,
     NO_CONTROLLER,
     WorkingSheet,
@@ -21,7 +21,7 @@ from xlreduce.study.working import (
     keep_argument,
     scale_arguments,
 )
-from xlreduce.study.writer import CAUTION_STYLE, ROW_HEIGHT, Block, Sheet, is_error
+from .writer import CAUTION_STYLE, ROW_HEIGHT, Block, Sheet, is_error
 
 METHOD, VERDICT, SCOPE, SMALLEST_ORDER, MESSAGE = "C6", "C17", "D17", "C18", "B19"
 EQUALIZED = "evened out"

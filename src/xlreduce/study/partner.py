@@ -12,15 +12,15 @@ from typing import Literal
 
 import numpy as np
 
-from xlreduce.cells.model_text import as_cells, read_model
-from xlreduce.cells.numbers import number
-from xlreduce.cells.selection import rows_of
-from xlreduce.cells.transfer_matrix import read_transfer_matrix
-from xlreduce.core.analysis.roots import transfer_function
-from xlreduce.core.arrays import Vector
-from xlreduce.core.errors import AccuracyError
-from xlreduce.core.minreal import minimal_realization
-from xlreduce.core.models import Model
+from ..cells.model_text import as_cells, read_model
+from ..cells.numbers import number
+from ..cells.selection import rows_of
+from ..cells.transfer_matrix import read_transfer_matrix
+from ..core.analysis.roots import transfer_function
+from ..core.arrays import Vector
+from ..core.errors import AccuracyError
+from ..core.minreal import minimal_realization
+from ..core.models import Model
 
 LoopRole = Literal["controller", "plant"]
 

@@ -6,34 +6,22 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from xlreduce.cells.values import CELL_TEXT_LIMIT
-from xlreduce.core.analysis.bode import default_frequencies
-from xlreduce.core.analysis.channels import even_scales
-from xlreduce.core.analysis.frequency_response import channel_response
-from xlreduce.core.analysis.step import default_times
-from xlreduce.core.analysis.step_metrics import step_metrics
-from xlreduce.core.arrays import rounded
-from xlreduce.core.assessment.check import (
-    CHECKS,
-    DC_GAIN_ERROR,
-    PEAK_ERROR,
-    UNSTABLE_LOOPS,
-    Limits,
-)
-from xlreduce.core.assessment.loops import Loop
-from xlreduce.core.assessment.search import (
-    Reduction,
-    SearchResult,
-    failure_of_full_loop,
-    smallest_order,
-)
-from xlreduce.core.errors import ModelError
-from xlreduce.core.methods import Method
-from xlreduce.core.methods.options import Keep
-from xlreduce.core.models import StateSpace
-from xlreduce.core.numerics.frequency_grid import on_axis
-from xlreduce.core.reducer import reducer_for
-from xlreduce.study.partner import Partner
+from ..cells.values import CELL_TEXT_LIMIT
+from ..core.analysis.bode import default_frequencies
+from ..core.analysis.channels import even_scales
+from ..core.analysis.frequency_response import channel_response
+from ..core.analysis.step import default_times, step_metrics
+from ..core.arrays import rounded
+from ..core.assessment.check import CHECKS, DC_GAIN_ERROR, PEAK_ERROR, UNSTABLE_LOOPS, Limits
+from ..core.assessment.loops import Loop
+from ..core.assessment.search import Reduction, SearchResult, failure_of_full_loop, smallest_order
+from ..core.errors import ModelError
+from ..core.methods import Method
+from ..core.methods.options import Keep
+from ..core.models import StateSpace
+from ..core.numerics.frequency_grid import on_axis
+from ..core.reducer import reducer_for
+from .partner import Partner
 
 # Up to this many states, truncate, matchdc and hankel are fast enough to be tried by default.
 _MAX_SMALL_MODEL_STATES = 150

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 
-from xlreduce import __version__
-from xlreduce.study.working import WorkingSheet
-from xlreduce.study.writer import RED, Sheet, is_live
-from xlreduce.workbook.addresses import Area
+from .. import __version__
+from ..workbook.addresses import Area
+from .working import WorkingSheet
+from .writer import RED, Sheet, is_live
 
 # Rows of a label and a text.
 Record = Sequence[tuple[str, str]]

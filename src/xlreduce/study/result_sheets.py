@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from xlreduce.study.plan import Plan
-from xlreduce.study.working import WorkingSheet
-from xlreduce.study.writer import Block, Sheet
+from .plan import Plan
+from .working import WorkingSheet
+from .writer import Block, Sheet
 
 # [A B; C D] is printed if it has no more rows and columns than this. More would be unreadable.
 _PRINTED_MATRIX_SHAPE = 40, 16

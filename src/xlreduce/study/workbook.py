@@ -7,16 +7,16 @@ Each visible sheet but Code prints on one page, or Reduced on two, so a report h
 from dataclasses import replace
 from pathlib import Path
 
-from xlreduce.core.models import StateSpace
-from xlreduce.hosts.workbook import Report
-from xlreduce.study import charts, curves, detail_sheets, loop_sheets, result_sheets
-from xlreduce.study.overview import write_overview
-from xlreduce.study.partner import MAX_MATRIX_CHANNELS, Partner
-from xlreduce.study.plan import Plan, plan_for
-from xlreduce.study.record import Record, build_record, write_notice, write_record
-from xlreduce.study.working import WorkingSheet, write_models
-from xlreduce.study.writer import Block, Book, Sheet, new_book
-from xlreduce.workbook.calculation import Progress
+from ..core.models import StateSpace
+from ..hosts.workbook import Report
+from ..workbook.calculation import Progress
+from . import charts, curves, detail_sheets, loop_sheets, result_sheets
+from .overview import write_overview
+from .partner import MAX_MATRIX_CHANNELS, Partner
+from .plan import Plan, plan_for
+from .record import Record, build_record, write_notice, write_record
+from .working import WorkingSheet, write_models
+from .writer import Block, Book, Sheet, new_book
 
 # Above this many states, the zeros of A are left blank, which keeps the file small.
 _MAX_STATES_WITH_ZEROS = 30

@@ -3,11 +3,11 @@
 Each formula reads only the choices that it needs, so an edit recalculates no more than it must.
 """
 
-from xlreduce.core.assessment.check import CHECKS
-from xlreduce.core.assessment.metrics import FIGURES, LOOP_FIGURES
-from xlreduce.formulas.catalog import CHANNELS_HEADER, CHECK_HEADER, COMPARE_HEADER
-from xlreduce.study.plan import Plan
-from xlreduce.study.writer import Block, Sheet
+from ..core.assessment.check import CHECKS
+from ..core.assessment.metrics import FIGURES, LOOP_FIGURES
+from ..formulas.catalog import CHANNELS_HEADER, CHECK_HEADER, COMPARE_HEADER
+from .plan import Plan
+from .writer import Block, Sheet
 
 COMPARE_METRICS = [*FIGURES, *LOOP_FIGURES]  # the rows of LTI.COMPARE
 CHOSEN_CHANNEL = "input_channel,output_channel"

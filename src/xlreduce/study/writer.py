@@ -15,9 +15,9 @@ from typing import Any
 
 import xlsxwriter
 
-from xlreduce.hosts.workbook import Report, recalculate
-from xlreduce.workbook.addresses import Area, parse_area
-from xlreduce.workbook.calculation import Progress
+from ..hosts.workbook import Report, recalculate
+from ..workbook.addresses import Area, parse_area
+from ..workbook.calculation import Progress
 
 NAVY, BLUE, ORANGE, GREY = "#1F3864", "#2166AC", "#D94801", "#7F7F7F"
 RED, GREEN = "#C00000", "#1B7837"

@@ -4,9 +4,9 @@ import re
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
-from xlreduce.cells.values import Cell, CellError
-from xlreduce.workbook.addresses import Area
-from xlreduce.workbook.errors import REF, VALUE, Unevaluable
+from ..cells.values import Cell, CellError
+from .addresses import Area
+from .errors import REF, VALUE, Unevaluable
 
 _TABLE_ITEM = re.compile(r"\[((?:'.|[^\[\]'])+)\]")  # an apostrophe escapes the next character
 

@@ -6,25 +6,26 @@ import time
 from collections.abc import Callable
 from functools import partial
 
-from xlreduce.cells.values import Cell
-from xlreduce.workbook.addresses import Area
-from xlreduce.workbook.arrays import Data, Operand, elementwise, flat, shape, storable_data
-from xlreduce.workbook.context import Context
-from xlreduce.workbook.errors import (
-    CALC,
-    DIV0,
-    NUM,
-    REF,
-    VALUE,
-    Unevaluable,
-    Untrusted,
-    returning_errors,
+from ..cells.values import Cell
+from .addresses import Area
+from .context import Context
+from .errors import CALC, DIV0, NUM, REF, VALUE, Unevaluable, Untrusted, returning_errors
+from .functions import TRUSTED_FUNCTIONS
+from .functions.signatures import Function, Takes, argument_kinds
+from .grid import Grid
+from .syntax import OMITTED, Node
+from .values import (
+    Data,
+    Operand,
+    elementwise,
+    flat,
+    raise_if_error,
+    shape,
+    storable_data,
+    to_logical,
+    to_number,
+    to_text,
 )
-from xlreduce.workbook.functions import TRUSTED_FUNCTIONS
-from xlreduce.workbook.functions.signatures import Function, Takes, argument_kinds
-from xlreduce.workbook.grid import Grid
-from xlreduce.workbook.syntax import OMITTED, Node
-from xlreduce.workbook.values import raise_if_error, to_logical, to_number, to_text
 
 
 class EmptySlot:

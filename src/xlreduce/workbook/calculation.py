@@ -7,15 +7,15 @@ interrupted, and is started again once that cell is ready.
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
-from xlreduce.cells.values import CellError
-from xlreduce.workbook.addresses import Area
-from xlreduce.workbook.arrays import Array, fit, shape
-from xlreduce.workbook.book import Book, Formula, Kind
-from xlreduce.workbook.context import AddIn
-from xlreduce.workbook.errors import SPILL, Unevaluable, Untrusted, WorkbookError
-from xlreduce.workbook.grid import Grid, PendingFormulas
-from xlreduce.workbook.interpreter import Interpreter, PrecedentFinder
-from xlreduce.workbook.syntax import Call, calls_in, parse
+from ..cells.values import CellError
+from .addresses import Area
+from .book import Book, Formula, Kind
+from .context import AddIn
+from .errors import SPILL, Unevaluable, Untrusted, WorkbookError
+from .grid import Grid, PendingFormulas
+from .interpreter import Interpreter, PrecedentFinder
+from .syntax import Call, calls_in, parse
+from .values import Array, fit, shape
 
 # Called with the number of formulas done, their total number, and the address of the next one.
 Progress = Callable[[int, int, str], None]

@@ -8,13 +8,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Self, cast
 
-from xlreduce.cells.values import CellError, Result
-from xlreduce.workbook.addresses import Area
-from xlreduce.workbook.arrays import Array, Data, Operand, storable_data, unwrap_single
-from xlreduce.workbook.book import Book
-from xlreduce.workbook.errors import VALUE
-from xlreduce.workbook.grid import Grid
-from xlreduce.workbook.syntax import Node
+from ..cells.values import CellError, Result
+from .addresses import Area
+from .book import Book
+from .errors import VALUE
+from .grid import Grid
+from .syntax import Node
+from .values import Array, Data, Operand, storable_data, unwrap_single
 
 Functions = Mapping[str, Callable[..., Result]]
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import wraps
 from typing import ParamSpec, TypeVar
 
-from xlreduce.cells.values import CellError
+from ..cells.values import CellError
 
 P = ParamSpec("P")
 R = TypeVar("R")

@@ -5,12 +5,11 @@ from datetime import datetime
 from itertools import chain
 from typing import cast
 
-from xlreduce.cells.values import Cell
-from xlreduce.workbook.addresses import Area
-from xlreduce.workbook.arrays import MAX_ARRAY_CELLS, Array, check_size
-from xlreduce.workbook.book import Book, Formula, Kind
-from xlreduce.workbook.errors import Damaged, WorkbookError
-from xlreduce.workbook.values import values_agree
+from ..cells.values import Cell
+from .addresses import Area
+from .book import Book, Formula, Kind
+from .errors import Damaged, WorkbookError
+from .values import MAX_ARRAY_CELLS, Array, check_size, values_agree
 
 _MAX_FORMULA_CELLS = 2 * MAX_ARRAY_CELLS  # filled by all of a workbook's formulas together
 

@@ -8,21 +8,23 @@ import difflib
 import re
 from dataclasses import replace
 
-from xlreduce.workbook import builtin, special_forms
-from xlreduce.workbook.addresses import Area, parse_area, shift_formula, split_sheet
-from xlreduce.workbook.arrays import Array, Operand, as_array, check_size, elementwise, shape
-from xlreduce.workbook.context import Context, bare_name
-from xlreduce.workbook.errors import Unevaluable, Unreadable, Untrusted
-from xlreduce.workbook.functions import TRUSTED_FUNCTIONS
-from xlreduce.workbook.syntax import (
-    Call,
-    Constant,
-    Node,
-    Reference,
-    is_parenthesized,
-    parse,
+from . import builtin, special_forms
+from .addresses import Area, parse_area, shift_formula, split_sheet
+from .context import Context, bare_name
+from .errors import Unevaluable, Unreadable, Untrusted
+from .functions import TRUSTED_FUNCTIONS
+from .syntax import Call, Constant, Node, Reference, is_parenthesized, parse
+from .values import (
+    BINARY_OPERATORS,
+    FINAL_OPERATORS,
+    UNARY_OPERATORS,
+    Array,
+    Operand,
+    as_array,
+    check_size,
+    elementwise,
+    shape,
 )
-from xlreduce.workbook.values import BINARY_OPERATORS, FINAL_OPERATORS, UNARY_OPERATORS
 
 _TABLE_REFERENCE = re.compile(r"([^\[\]!']+)(\[.*\])", re.DOTALL)
 _THIS_WORKBOOK = "[0]"

@@ -5,20 +5,23 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from xlreduce.cells.values import Cell, CellError
-from xlreduce.workbook.addresses import Area
-from xlreduce.workbook.arrays import Data, Operand, as_array, elementwise, first, shape
-from xlreduce.workbook.context import Context
-from xlreduce.workbook.errors import (
-    NA,
-    REF,
-    VALUE,
-    CellErrorRaised,
-    Unevaluable,
-    returning_errors,
+from ..cells.values import Cell, CellError
+from .addresses import Area
+from .context import Context
+from .errors import NA, REF, VALUE, CellErrorRaised, Unevaluable, returning_errors
+from .syntax import OMITTED, Call, Constant, Node, Reference, parse
+from .values import (
+    Data,
+    Operand,
+    as_array,
+    elementwise,
+    first,
+    serial_date,
+    shape,
+    to_logical,
+    to_number,
+    to_text,
 )
-from xlreduce.workbook.syntax import OMITTED, Call, Constant, Node, Reference, parse
-from xlreduce.workbook.values import serial_date, to_logical, to_number, to_text
 
 _FALSE_NODE = Constant(False)
 

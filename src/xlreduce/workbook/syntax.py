@@ -8,10 +8,9 @@ from itertools import accumulate
 
 import formualizer
 
-from xlreduce.cells.values import Cell, CellError
-from xlreduce.workbook.arrays import Data
-from xlreduce.workbook.errors import Unevaluable, Unreadable
-from xlreduce.workbook.values import storable
+from ..cells.values import Cell, CellError
+from .errors import Unevaluable, Unreadable
+from .values import Data, storable
 
 # Files mark the functions that are newer than Excel 2007, and those that are not Excel's own.
 _NEW_FUNCTION_PREFIX = re.compile(r"^(_XLFN\.|_XLWS\.)+")

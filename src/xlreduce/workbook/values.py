@@ -1,4 +1,4 @@
-"""Excel's rules for single values: conversion, comparison and the operators."""
+"""Excel's rules for values: conversion, comparison, the operators, and arrays of values."""
 
 import cmath
 import math
@@ -11,13 +11,16 @@ from datetime import datetime, timedelta
 from decimal import Decimal
 from typing import Any
 
-from xlreduce.cells.values import CELL_TEXT_LIMIT, Cell, CellError
-from xlreduce.workbook.errors import (
+from ..cells.values import CELL_TEXT_LIMIT, Cell, CellError
+from .addresses import Area
+from .errors import (
     CLASSIC_ERRORS,
     DIV0,
+    NA,
     NUM,
     VALUE,
     CellErrorRaised,
+    Unevaluable,
     Untrusted,
     returning_errors,
 )
@@ -57,6 +60,13 @@ COMPARISONS: dict[str, Callable[[Any, Any], bool]] = {
     ">=": operator.ge,
 }
 _MAX_ROUNDOFF_ULPS = 8  # a sum below this many units in the last place of a term is round-off
+
+Array = list[list[Cell]]
+Data = Cell | Array
+Operand = Data | Area
+
+# Room for the largest state matrix, 2,000 by 2,000, with its labels.
+MAX_ARRAY_CELLS = 5_000_000
 
 
 def storable(value: Cell) -> Cell:
@@ -233,3 +243,87 @@ UNARY_OPERATORS: dict[str, Callable[[Cell], Cell]] = {
     "-": lambda value: BINARY_OPERATORS["-"](0.0, value),
     "%": lambda value: BINARY_OPERATORS["/"](value, 100.0),
 }
+
+
+def as_array(data: Data) -> Array:
+    return data if isinstance(data, list) else [[data]]
+
+
+def unwrap_single(data: Data) -> Data:
+    """Return a 1×1 array as a single value, and anything else as it is."""
+    return first(data) if shape(data) == (1, 1) else data
+
+
+def first(data: Data) -> Cell:
+    return data[0][0] if isinstance(data, list) else data
+
+
+def shape(data: Data) -> tuple[int, int]:
+    return (len(data), len(data[0])) if isinstance(data, list) else (1, 1)
+
+
+def flat(data: Data) -> list[Cell]:
+    check_size(*shape(data))
+    return [cell for row in as_array(data) for cell in row]
+
+
+def flat_without_errors(data: Data) -> list[Cell]:
+    """The cells as one list. Raises `CellErrorRaised` for the first error among them."""
+    cells = flat(data)
+    for cell in cells:
+        if isinstance(cell, CellError):
+            raise CellErrorRaised(cell)
+    return cells
+
+
+def transposed(rows: Array) -> Array:
+    check_size(*shape(rows))
+    return [list(column) for column in zip(*rows, strict=True)]
+
+
+def storable_data(data: Data) -> Data:
+    if not isinstance(data, list):
+        return storable(data)
+    return [[storable(cell) for cell in row] for row in data]
+
+
+def check_size(height: int, width: int) -> None:
+    if height * width > MAX_ARRAY_CELLS:
+        raise Unevaluable(
+            f"it works on {height:,}×{width:,} cells, and the limit is {MAX_ARRAY_CELLS:,}; "
+            "select only the cells in use"
+        )
+
+
+def fit(data: Data, height: int, width: int) -> Array:
+    """Resize as an array formula does: repeat one row or column, else crop or pad with #N/A."""
+
+    def fit_row(row: list[Cell]) -> list[Cell]:
+        return row * width if len(row) == 1 else row[:width] + [NA] * (width - len(row))
+
+    check_size(height, width)
+    rows = [fit_row(row) for row in as_array(data)[:height]]
+    return rows * height if len(rows) == 1 else rows + [[NA] * width] * (height - len(rows))
+
+
+def elementwise(function: Callable[..., Data], *arguments: Data) -> Data:
+    """Apply a function of single values across any arrays among its arguments."""
+    if not any(isinstance(argument, list) for argument in arguments):
+        return function(*arguments)
+    height, width = map(max, zip(*map(shape, arguments), strict=True))
+    check_size(height, width)
+    fitted = [
+        argument
+        if isinstance(argument, list) and shape(argument) == (height, width)
+        else fit(argument, height, width)
+        for argument in arguments
+    ]
+    results: Array = []
+    previous: tuple[list[Cell], ...] = ()
+    for rows in zip(*fitted, strict=True):
+        if previous and all(map(operator.is_, rows, previous)):  # the shared empty row of a range
+            results.append(results[-1])
+        else:
+            results.append([first(cell) for cell in map(function, *rows)])
+        previous = rows
+    return results

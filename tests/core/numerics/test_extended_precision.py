@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 
 from tests.support.models import seeds
-from xlreduce.core.numerics.extended_precision import sum_of_products
+from xlreduce.core.arrays import sum_of_products
 
 exact = np.vectorize(Fraction, otypes=[object])
 

@@ -111,14 +111,11 @@ def test_the_bound_allows_for_the_last_digit_of_a_sampled_pole(engine):
     )
 
 
-def test_a_max_error_that_rounding_may_exceed_never_gives_a_poor_model():
+def test_a_max_error_that_rounding_exceeds_is_refused():
     A = expm(0.1 * np.array([[-1e-10, 1, 0], [0, -1, 1], [0, 0, -2]]))
     model = ss(A, [[0], [0], [0.1]], [[1, 1, 1]], None, 0.1)
     result = call("BALANCMR", model, None, 1e-3)
-    if result.startswith("Error"):
-        assert is_error(result, "max_error must be at least", "rounding")
-    else:
-        assert call("LTI.ERROR", model, result) <= 1e-3
+    assert is_error(result, "max_error must be at least", "rounding")
 
 
 @pytest.mark.parametrize("fast", [1e4, 1e8, 1e10, 1e12])

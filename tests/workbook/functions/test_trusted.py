@@ -8,12 +8,7 @@ import pytest
 import xlsxwriter
 
 from tests.workbook.books import recalc, write_book
-from tests.workbook.functions.cases import (
-    AS_IN_CALC,
-    AS_IN_EXCEL,
-    AS_THEIR_EQUIVALENTS,
-    CELLS,
-)
+from tests.workbook.functions.cases import AS_IN_CALC, AS_IN_EXCEL, AS_THEIR_EQUIVALENTS, CELLS
 from xlreduce import CellError
 from xlreduce.workbook.functions import TRUSTED_FUNCTIONS
 from xlreduce.workbook.special_forms import SPECIAL_FORMS

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..arrays import Complex, Vector, max_abs
+from ..arrays import Complex, Vector, max_abs, thinned
 from ..errors import ModelError
 from ..models import Model, dc_point, distance_to_boundary
 from ..numerics.frequency_grid import continuous_equivalents, nyquist, on_axis, resolving_grid
@@ -44,7 +44,7 @@ def bode(model: Model, frequencies: Vector) -> tuple[Vector, Vector]:
     p, z = poles(model), zeros(model, MAX_REFINED_FOR_GRID)
     p, z = snap_to_dc(p, z, model.dt), snap_to_dc(z, p, model.dt)
     anchors = resolving_grid(np.concatenate([p, z]), model.dt, coarseness=16.0)
-    anchors = anchors[:: 1 + len(anchors) // 32]
+    anchors = thinned(anchors, 32)
     every = np.concatenate([frequencies, anchors])
     response = channel_response(model, on_axis(every, model.dt))
     response[response == 0] = np.nan

@@ -15,12 +15,11 @@ from ..tolerances import COMPUTED_RTOL, MIN_GAIN_OVER_ROUNDOFF
 from .dc_gain import dc_gain
 from .frequency_response import evaluate, evaluate_with_error
 from .nonstable import SPLITTING_RTOL
-from .norms import channel_peaks
-from .peak_search import each_channel, refine_peaks
+from .norms import channel_peaks, each_channel, refine_peaks
 
-# A channel may be round-off if it is this much weaker than its row and its column, and so may an
-# entry of A, B or C, by the second figure. Both allow for units that are far from even.
-_MAX_ROUNDOFF_COUPLING, _MAX_ROUNDOFF_ENTRY = 1e-9, 1e-7
+# A channel may be round-off if it is this much weaker than its row and its column.
+_MAX_ROUNDOFF_COUPLING = 1e-9
+_MAX_ROUNDOFF_ENTRY = 1e-7  # So may an entry of A, B or C. Both allow for very uneven units.
 # A reduced model may couple parts that the full one keeps apart by this much, through round-off.
 _MAX_ROUNDOFF_LEAKAGE = 1e-8
 # A DC gain above this fraction of its channel's typical gain is never put down to round-off.

@@ -22,11 +22,11 @@ from ..models import StateSpace
 from ..numerics.frequency_grid import on_axis, resolving_grid
 from ..numerics.schur import schur_form
 from .frequency_response import evaluate, largest_gain
-from .peak_search import refine_peaks
+from .norms import refine_peaks
 
-# Osborne's iteration makes this many sweeps. A step scales by at most the second figure, since the
-# best scaling of a triangular matrix is infinite.
-_OSBORNE_SWEEPS, _MAX_OSBORNE_STEP = 20, 1e8
+_OSBORNE_SWEEPS = 20
+# A step of Osborne's iteration is bounded, as the best scaling of a triangular matrix is infinite.
+_MAX_OSBORNE_STEP = 1e8
 # The scaling is optimized at the frequency with the highest bound, until no other bound is higher
 # by this fraction, or for at most this many frequencies of one grid.
 _MU_PEAK_RTOL, _MAX_OPTIMIZED_FREQUENCIES = 1e-6, 20

@@ -16,8 +16,7 @@ from ..numerics.schur import schur_form
 from ..tolerances import EPS, ROUNDOFF_SAFETY_FACTOR
 from .coprime_factors import normalized_coprime_factors
 from .frequency_response import evaluate, evaluate_with_error, largest_gain
-from .norms import peak_error
-from .peak_search import refine_peaks
+from .norms import peak_error, refine_peaks
 from .roots import zeros
 
 # A frequency counts towards the relative error if the round-off there is below this fraction of the

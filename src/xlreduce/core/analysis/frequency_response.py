@@ -20,14 +20,14 @@ from ..numerics.schur import corrected_response, evaluate_by_lu, roundoff_sensit
 from ..numerics.triangular import is_quasi_triangular, real_product, shifted_solve
 from ..tolerances import EPS, RESOLVED_RESPONSE_RTOL
 
-# The response from the Schur form is accurate down to this fraction of the largest state, and while
-# its correction is below the second fraction. Elsewhere it is solved for directly.
+# The response from the Schur form is accurate down to this fraction of the largest state.
 _MIN_CORRECTED_GAIN = 1e-20
+# Below that, or where its correction is above this fraction, it is solved for directly.
 _MAX_CORRECTION = 1e-6
 # The most arithmetic spent on those direct solutions, as points times n³.
 _DIRECT_SOLVE_BUDGET = 2e10
-# A Schur form costs as much as this many LU factorizations, or at least the second figure's work.
-_SCHUR_COST_IN_SOLVES, _MIN_SCHUR_COST = 10, 1e6
+_SCHUR_COST_IN_SOLVES = 10  # A Schur form costs as much as this many LU factorizations.
+_MIN_SCHUR_COST = 1e6  # However small the model, it costs as much as this arithmetic.
 
 
 def evaluate(model: StateSpace, points: Complex) -> Complex:

@@ -37,9 +37,10 @@ _MAX_CROSSING_JUMP = 1e-4
 # side it lies. A crossing counts only if it is above this fraction of the slowest other root.
 _MIN_CROSSING_FREQUENCY_RATIO = 1e-3
 # Reduction leaves round-off of this fraction of a model's gain in a DC gain or a roll-off that
-# should be exactly 0. A gain margin that depends on a smaller gain is left out, if the loop gain
-# there is below the second figure, which is -120 dB.
-_MIN_GAIN_RTOL, _MAX_ROUNDOFF_LOOP_GAIN = 1e-10, 1e-6
+# should be exactly 0.
+_MIN_GAIN_RTOL = 1e-10
+# A gain margin that depends on a smaller gain is left out, if the loop gain there is below -120 dB.
+_MAX_ROUNDOFF_LOOP_GAIN = 1e-6
 # The response may be unknown over this relative width, as it is around an undamped root, or where
 # the loop gain is this far from 1.
 _MAX_UNKNOWN_WIDTH, _NEGLIGIBLE_LOOP_GAIN = 1e-3, 1e-3

@@ -1,22 +1,32 @@
-"""The step response at any times, by scaling and squaring, with no error from time stepping.
+"""The step response, with no error from time stepping; and its rise time, overshoot and settling.
 
 The transition matrices E = exp(A t) for t = h, 2h, 4h, … are found by squaring, and each time is
 reached through the binary digits of t / h. They are stored as F = E - I, so that slow modes are not
 lost beside 1 while the steps are short. Cost: 2 n³ for each doubling.
+
+For the metrics, each pole needs samples that are dense for its speed, until it has decayed. So the
+response is sampled on a few uniform grids: fine and short for fast poles, coarse and long for slow
+ones. Between the samples it is interpolated by cubics.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from ..arrays import Matrix, Vector, product
+from ..arrays import Complex, Matrix, Vector, product
+from ..cache import cached
 from ..errors import AccuracyError
-from ..models import Model, StateSpace
-from ..numerics.decomposition import Split, split
+from ..models import Model, StateSpace, dc_point
+from ..numerics.decomposition import Split, is_stable, split
 from ..numerics.frequency_grid import continuous_equivalents
+from ..numerics.partial_fractions import PartialFractions, direct_fractions
 from ..numerics.scaling import connected_states
 from ..numerics.schur import schur_form
+from ..numerics.triangular import eigenvalues, shifted_solve
+from .dc_gain import dc_gain
 
 # With ‖A h‖ at most 1/16, ten terms of the exponential series are exact to round-off.
 _MAX_BASE_STEP_NORM = 1 / 16
@@ -27,6 +37,30 @@ _EARLY_STEPS = 128
 _FLUSH_TO_ZERO = 1e-140
 _MIN_DEFAULT_TIMES = 201
 _MAX_DEFAULT_TIMES = 2_001
+
+# The usual definitions, as fractions of the final value.
+_RISE_FROM, _RISE_TO, _SETTLING_BAND = 0.1, 0.9, 0.02
+# With this many samples to a radian, a cubic through four of them is accurate to about 1e-6.
+_SAMPLES_PER_RADIAN = 12
+# A pole has decayed after this many time constants. Repeated poles take longer, so more are tried.
+_LIFETIMES = (25, 100, 400, 3_200)
+# The response has decayed if its last quarter is within this fraction of the final value.
+_DECAYED_RTOL = 1e-5
+# A grid has at most 2²⁰ samples. A pole so lightly damped that it needs more is followed further on
+# a coarse grid, whose samples fall at all phases and so still trace its envelope.
+_MAX_LOG2_SAMPLES = 20
+# A final value below this fraction of the peak is round-off, so no metric can be relative to it.
+_MIN_FINAL_VALUE_RTOL = 1e-9
+# An overshoot below this fraction of the final value is round-off.
+_MIN_OVERSHOOT = 1e-9
+# Partial fractions are quicker, and serve if their round-off is below this fraction of the gain.
+_MODAL_STEP_RTOL = 1e-7
+# Between two samples, a cubic is evaluated at these fractions of the way.
+_ZOOM = np.linspace(0, 1, 1_025)
+
+Grids = list[tuple[int, int]]
+# For a step h and some grids, this gives the samples on each.
+Sampler = Callable[[float, Grids], list[Vector]]
 
 
 def simulation_form(model: Model) -> StateSpace:
@@ -128,3 +162,174 @@ def default_times(model: Model, settled: float | None) -> Vector:
         decade = 10.0 ** math.floor(math.log10(spacing))
         spacing = decade * min(k for k in (1, 2, 2.5, 5, 10) if k * decade >= spacing * (1 - 1e-9))
     return np.array([float(f"{k * spacing:.14g}") for k in range(math.ceil(end / spacing) + 1)])
+
+
+@dataclass(frozen=True)
+class StepMetrics:
+    """A metric that does not exist is None."""
+
+    rise_time: float | None = None
+    overshoot_pct: float | None = None
+    settling_time: float | None = None
+    peak: float | None = None
+
+
+@cached
+def step_metrics(model: Model, settling_only: bool = False) -> StepMetrics:
+    """The metrics of one channel. In discrete time, times are those of samples."""
+    if not is_stable(model):
+        return StepMetrics()
+    G, final = model.state_space(), float(dc_gain(model)[0, 0])
+    found = direct_fractions(G) if G.order and not G.dt else None
+    if found and found.roundoff.item() <= _MODAL_STEP_RTOL * abs(final):
+        t, deviation = _transient(partial(_sample_modes, found), found.poles, G, final)
+    elif (G := simulation_form(G)).order:
+        t, deviation = _transient(partial(_sample_by_squaring, G), eigenvalues(G.A), G, final)
+    else:
+        return StepMetrics(0.0, 0.0, 0.0, abs(final)) if final else StepMetrics(peak=0.0)
+    curve, size = _Curve(t, deviation if final > 0 else -deviation, G.dt), abs(final)
+    mirrored = -curve
+    above = float(curve.y.max()) if settling_only else curve.highest()
+    peak = size + max(above, 0.0)
+    if mirrored.y.max() > peak:  # Only a response that swings below 0 can peak there.
+        peak = max(peak, mirrored.highest() - size)
+    if size <= _MIN_FINAL_VALUE_RTOL * peak:
+        return StepMetrics(peak=peak)
+
+    settling = max(each.last_above(_SETTLING_BAND * size) for each in (curve, mirrored))
+    if settling_only:
+        return StepMetrics(settling_time=settling)
+    start, stop = (curve.first_reaches((level - 1) * size) for level in (_RISE_FROM, _RISE_TO))
+    overshoot = above / size
+    return StepMetrics(
+        stop - start, 100 * overshoot if overshoot > _MIN_OVERSHOOT else 0.0, settling, peak
+    )
+
+
+def _transient(
+    sample: Sampler, poles: Complex, G: StateSpace, final: float
+) -> tuple[Vector, Vector]:
+    """Times, and at each the transient y(t) - y(∞)."""
+    s, h = continuous_equivalents(poles, G.dt), base_step(G.A, G.dt)
+    for lifetime in _LIFETIMES:
+        grids = _grids(s, h, lifetime, G.order if G.dt else 0)
+        times, values, reached = [], [], 0
+        for (step, end), samples in zip(grids, sample(h, grids), strict=True):
+            first, reached = reached >> step, max(reached, 2**end)
+            times.append(np.arange(first, len(samples)) * (h * 2.0**step))
+            values.append(samples[first:])
+        t, y = np.concatenate(times), np.concatenate(values)
+        late = np.abs(y[t >= 0.75 * t[-1]]).max()
+        if late <= _DECAYED_RTOL * max(abs(final), _MIN_FINAL_VALUE_RTOL * np.abs(y).max()):
+            return t, y
+    raise AccuracyError(
+        "the step response does not settle in floating point; reduce the model first"
+    )
+
+
+def _grids(s: Complex, h: float, lifetime: float, delay: int) -> Grids:
+    """For each grid, i and j such that its step is 2ⁱ h and its end 2ʲ h. Finest first."""
+    steps = np.maximum(np.floor(-np.log2(np.abs(s) * _SAMPLES_PER_RADIAN * h)), 0)
+    ends = np.ceil(np.log2(lifetime / np.maximum(-s.real, 1e-300) / h + 2 * delay))
+    wanted = [(0, max(8, math.ceil(math.log2(4 * delay + 1))))]
+    for step, end in set(zip(steps.astype(int).tolist(), ends.astype(int).tolist(), strict=True)):
+        wanted += [
+            (step, min(end, step + _MAX_LOG2_SAMPLES)),
+            (max(step, end - _MAX_LOG2_SAMPLES), end),
+        ]
+    grids: Grids = []
+    for step, end in sorted(set(wanted), key=lambda grid: (grid[0], -grid[1])):
+        if not grids or end > grids[-1][1]:
+            # No grid may have a first step much longer than the grid before it.
+            while grids and step > grids[-1][1] - 4:
+                grids.append((grids[-1][1] - 4, grids[-1][1] + 4))
+            grids.append((step, max(end, step + 8)))
+    return grids
+
+
+def _sample_modes(G: PartialFractions, h: float, grids: Grids) -> list[Vector]:
+    """The transient Σ (r / λ) exp(λ t). The exponential at sample a N + b is a product of two."""
+    poles, samples = G.poles[G.poles.imag >= 0], []
+    sizes = (G.residues[:, 0] / G.poles * (1 + (G.poles.imag > 0)))[G.poles.imag >= 0]
+    for step, end in grids:
+        exponents, count = poles * (h * 2.0**step), 2 ** ((end - step) // 2)
+        rows = np.exp(np.arange(0, 2 ** (end - step), count)[:, None] * exponents) * sizes
+        columns = np.exp(np.arange(count)[:, None] * exponents.conj())
+        samples.append(product(rows.view(float), columns.view(float).T).ravel())
+    return samples
+
+
+def _sample_by_squaring(G: StateSpace, h: float, grids: Grids) -> list[Vector]:
+    """The transient C exp(A t) x, where x = A⁻¹ B.
+
+    With E the transition over one step, sample a N + b is (C Eᵃᴺ)(Eᵇ x). Each squaring of E doubles
+    the rows of the first factor or the columns of the second.
+    """
+    x = -shifted_solve(G.A, G.B, np.array([dc_point(G.dt)], complex))[:, 0].real
+    columns, rows = [x] * len(grids), [G.C] * len(grids)
+    levels = range(max(end for _, end in grids))
+    for level, F in zip(levels, transition_matrices(G.A, h, bool(G.dt)), strict=False):
+        for k, (step, end) in enumerate(grids):
+            if step <= level < (step + end) // 2:
+                columns[k] = np.hstack([columns[k], columns[k] + product(F, columns[k])])
+            elif step <= level < end:
+                rows[k] = np.vstack([rows[k], rows[k] + product(rows[k], F)])
+    return [product(row, column).ravel() for row, column in zip(rows, columns, strict=True)]
+
+
+@dataclass(frozen=True)
+class _Curve:
+    """Samples of a response that tends to 0, interpolated by cubics."""
+
+    t: Vector
+    y: Vector
+    dt: float
+
+    def __neg__(self) -> "_Curve":
+        return _Curve(self.t, -self.y, self.dt)
+
+    def highest(self) -> float:
+        k = int(np.argmax(self.y))
+        sides = [i for i in (k - 1, k) if 0 <= i < len(self.t) - 1]
+        return max(float(self.y[k]), *(float(self._zoom(i)[1].max()) for i in sides))
+
+    def first_reaches(self, level: float) -> float:
+        k = int(np.argmax(self.y >= level * (1 + 1e-11)))
+        return self._crossing(k - 1, level) if k else 0.0
+
+    def last_above(self, level: float) -> float:
+        (near,) = (self.y > 0.99 * level).nonzero()
+        above = near[self.y[near] > level]
+        k = int(above[-1]) if above.size else -1
+        # A later maximum may exceed the level between two samples.
+        y, near = self.y, near[(near > k + 1) & (near < len(self.y) - 1)]
+        for maximum in near[(y[near] >= y[near - 1]) & (y[near] >= y[near + 1])][::-1][:20]:
+            for i in (maximum, maximum - 1):
+                t, fine = self._zoom(int(i))
+                if fine.max() > level:
+                    return float(t[np.flatnonzero(fine > level)[-1]])
+        return self._crossing(k, level) if k >= 0 else 0.0
+
+    def _crossing(self, k: int, level: float) -> float:
+        """Where the curve passes a level between samples k and k + 1."""
+        t, y = self._zoom(k)
+        y = (y - level) * np.sign(self.y[k + 1] - self.y[k])
+        i = int(np.argmax(y >= 0)) if (y >= 0).any() else len(y) - 1
+        if self.dt or i == 0:
+            return float(t[i])
+        return float(t[i - 1] + (t[i] - t[i - 1]) * y[i - 1] / (y[i - 1] - y[i]))
+
+    def _zoom(self, k: int) -> tuple[Vector, Vector]:
+        """Many more samples from k to k + 1. A discrete model has none between its own."""
+        start, stop = self.t[k], self.t[k + 1]
+        if stop - start < 1.5 * self.dt:
+            return self.t[k : k + 2], self.y[k : k + 2]
+        first = min(max(k - 1, 0), len(self.t) - 4)
+        t = start + (stop - start) * _ZOOM
+        if self.dt:
+            t = np.unique(np.round(t / self.dt)) * self.dt
+        # This is Newton's form of the cubic through four samples.
+        nodes, c = self.t[first : first + 4].tolist(), self.y[first : first + 4].tolist()
+        for j in (1, 2, 3):
+            c[j:] = [(c[i] - c[i - 1]) / (nodes[i] - nodes[i - j]) for i in range(j, 4)]
+        return t, c[0] + (t - nodes[0]) * (c[1] + (t - nodes[1]) * (c[2] + (t - nodes[2]) * c[3]))

@@ -17,8 +17,8 @@ from ..arrays import Complex, Matrix, max_abs, pseudorandom
 from ..cache import cached
 from ..errors import LimitError
 from ..models import StateSpace, dc_point
-from ..numerics.aberth import refine_roots
 from ..numerics.frequency_grid import PROBE_DIRECTION
+from ..numerics.polynomials import refine_roots
 from ..numerics.scaling import equalizing_scale, equilibration, is_near_identity, shortest_path
 from ..numerics.schur import schur_form
 from ..tolerances import CANCELLATION_RTOL, COMPUTED_RTOL, EPS, REPEATED_ROOT_SCATTER

@@ -13,7 +13,7 @@ from ..analysis.channels import Scales
 from ..analysis.disk_margin import disk_margin
 from ..analysis.frequency_response import channel_response
 from ..analysis.margins import Margins, margins
-from ..analysis.step_metrics import StepMetrics, step_metrics
+from ..analysis.step import StepMetrics, step_metrics
 from ..cache import cached
 from ..errors import ModelError
 from ..interconnect import LoopKind, broken_at, loop, state_space_loop, with_sample_time_of

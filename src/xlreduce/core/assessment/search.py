@@ -12,7 +12,7 @@ import numpy as np
 
 from ..analysis.channels import Scales, channel_errors, channel_gains, even_scales, worst_channel
 from ..analysis.norms import check_channels, peak_error
-from ..analysis.step_metrics import step_metrics
+from ..analysis.step import step_metrics
 from ..cache import cached
 from ..errors import AccuracyError, LostStabilityError, UnboundedError
 from ..methods import OPTIMIZING_METHODS, Method, lowest_order, min_order, reduce_to_order

@@ -13,12 +13,9 @@ from decimal import Decimal, DecimalException, localcontext
 
 import numpy as np
 
-from xlreduce.core.analysis.roots import transfer_function
-from xlreduce.core.convert.delay import delayed
-from xlreduce.core.convert.pade_order import Approximation, frequency_to_cover, last_resonance
-from xlreduce.core.convert.rational import DECIMAL_CONTEXT, Ratio
-from xlreduce.core.errors import LimitError, ModelError
-from xlreduce.core.interconnect import (
+from ..analysis.roots import transfer_function
+from ..errors import LimitError, ModelError
+from ..interconnect import (
     excess_zeros,
     inverse,
     loop,
@@ -27,9 +24,11 @@ from xlreduce.core.interconnect import (
     series,
     times_scalar,
 )
-from xlreduce.core.limits import DEGREE, STATES
-from xlreduce.core.models import Model, StateSpace, TransferFunction
-from xlreduce.core.tolerances import MAX_CONDITION
+from ..limits import DEGREE, STATES
+from ..models import Model, StateSpace, TransferFunction
+from ..tolerances import MAX_CONDITION
+from .delay import Approximation, delayed, frequency_to_cover, last_resonance
+from .rational import DECIMAL_CONTEXT, Ratio
 
 # Work is counted in products of two coefficients. This total takes about a second.
 _MAX_EXPANSION_WORK = 1_500_000

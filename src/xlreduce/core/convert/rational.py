@@ -14,11 +14,11 @@ from decimal import Decimal
 
 import numpy as np
 
-from xlreduce.core.arrays import Vector
-from xlreduce.core.delta_form import delta_coefficients
-from xlreduce.core.errors import AccuracyError, ModelError
-from xlreduce.core.limits import DEGREE
-from xlreduce.core.models import TransferFunction
+from ..arrays import Vector
+from ..delta_form import delta_coefficients
+from ..errors import AccuracyError, ModelError
+from ..limits import DEGREE
+from ..models import TransferFunction
 
 # Pairs of a power and its coefficient, by rising power. A power may be negative, as in z^-1.
 Polynomial = tuple[tuple[int, Decimal], ...]

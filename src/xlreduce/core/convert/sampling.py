@@ -25,9 +25,9 @@ from ..tolerances import EPS
 SamplingMethod = Literal["zoh", "tustin"]
 SAMPLING_METHODS: tuple[SamplingMethod, ...] = ("zoh", "tustin")
 
-# A transfer function stays one if its coefficients give the response to this. A gain counts as at
-# least the second fraction of the largest.
-_SAMPLED_POLYNOMIAL_RTOL, _MIN_COMPARED_GAIN = 1e-9, 1e-6
+# A transfer function stays one if its coefficients give the response to this.
+_SAMPLED_POLYNOMIAL_RTOL = 1e-9
+_MIN_COMPARED_GAIN = 1e-6  # In that test, a gain counts as at least this fraction of the largest.
 # The responses are compared along s = (i + this) ω, which avoids undamped poles and zeros.
 _AXIS_OFFSET = 1e-3
 # A pole with a smaller |s| dt is so near to z = 1 that rounding changes it by more than 0.1 %.

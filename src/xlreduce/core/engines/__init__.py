@@ -25,7 +25,6 @@ from . import python_control, scipy_fallback
 
 T = TypeVar("T")
 
-_ENGINE_NAMES = ("auto", "control", "scipy")
 # python-control balances afresh for each order, which takes a noticeable time above this size.
 _MAX_CONTROL_ORDER = 100
 # The staircase algorithm is not blocked, and takes seconds above this size.
@@ -39,7 +38,7 @@ _MAX_SLYCOT_MU_SIZE = 10
 def setting() -> str:
     """The chosen engine: auto, control or scipy."""
     value = chosen_engine()
-    if value not in _ENGINE_NAMES:
+    if value not in ("auto", "control", "scipy"):
         raise ModelError(
             f'the environment variable XLREDUCE_ENGINE is "{value}"; set it to auto, control '
             "or scipy"

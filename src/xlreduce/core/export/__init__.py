@@ -1,7 +1,6 @@
 """A model as lines of text, for another tool or for a reader.
 
-    text                a factored expression, or a summary
-    scripts             MATLAB and Python statements
+    text                a factored expression or a summary; MATLAB and Python statements
     c_header            a C99 header that steps a discrete model, in double or in float
     single_precision    the error of that header's step response in float
 
@@ -16,8 +15,7 @@ from typing import Literal
 from ..errors import ModelError
 from ..models import Model
 from .c_header import write_c_header
-from .scripts import matlab, python
-from .text import readable_text
+from .text import matlab, python, readable_text
 
 ExportFormat = Literal["text", "matlab", "python", "c", "c-float"]
 EXPORT_FORMATS: tuple[ExportFormat, ...] = ("text", "matlab", "python", "c", "c-float")

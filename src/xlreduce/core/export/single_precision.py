@@ -23,16 +23,15 @@ FLOAT_EPS = float(np.finfo(np.float32).eps)
 # Below this, a float loses digits, and many processors take it for 0.
 _MIN_NORMAL_FLOAT = float(np.finfo(np.float32).tiny)
 
-# The run ends after this many operations, which take about a second. A call to NumPy costs as
-# much as the second figure, and the rest of a pass as much as the third figure of terms.
-_FLOAT_RUN_BUDGET, _OPERATIONS_PER_CALL, _TERMS_OF_A_PASS = 1e9, 3_000, 10
+_FLOAT_RUN_BUDGET = 1e9  # The run ends after this many operations, which take about a second.
+_OPERATIONS_PER_CALL = 3_000  # A call to NumPy costs as much as these.
+_TERMS_OF_A_PASS = 10  # The rest of a pass costs as much as this many terms.
 # The most outputs that are stored, and the most operations for the response in double precision.
 _MAX_STORED_OUTPUTS, _REFERENCE_RUN_BUDGET = 4_000_000, 1e10
 # A window of fewer samples is no faster, and one of more numbers leaves the processor's cache.
 _MIN_WINDOW, _MAX_WINDOW_NUMBERS = 16, 2**16
-# A stable mode falls below the round-off of a float in this many time constants. An unstable one
-# is followed for the second figure.
-_DECAY_TIMES, _GROWTH_TIMES = 16, 5
+_DECAY_TIMES = 16  # A stable mode falls below the round-off of a float in this many time constants.
+_GROWTH_TIMES = 5  # An unstable one is followed for this many.
 # An integrator or an undamped mode never settles, and is followed for this many samples.
 _BOUNDARY_RUN_SAMPLES = 100_000
 

@@ -1,25 +1,39 @@
-"""A model for reading, to about four digits: in zero-pole-gain form, or else as a summary."""
+"""A model as text: for reading, to about four digits, or as MATLAB or Python, to full precision."""
 
 import cmath
+import keyword
 from collections import Counter
 
 import numpy as np
 
 from ..analysis import roots
 from ..analysis.dc_gain import dc_gain
-from ..arrays import Complex, rounded
+from ..arrays import Complex, Matrix, Vector, rounded
+from ..errors import ModelError
 from ..limits import DEGREE
 from ..models import Model, StateSpace, TransferFunction
 from ..numerics.decomposition import split
 from ..numerics.schur import schur_form
 from ..tolerances import COMPUTED_RTOL, SAME_RESPONSE_RTOL
 
-# A root this near to z = 1 is written as its distance from 1 if four digits would lose it: if they
-# would change that distance, or its distance from the unit circle, by more than the second figure.
-_MAX_DISTANCE_FROM_ONE, _SHOWN_DISTANCE_RTOL = 0.1, 1e-3
+# A root this near to z = 1 is written as its distance from 1, if four digits would lose it.
+_MAX_DISTANCE_FROM_ONE = 0.1
+# They do if they change that distance, or its distance from the unit circle, by more than this.
+_SHOWN_DISTANCE_RTOL = 1e-3
 # A factor gets more digits until rounding changes it by no more than this, at its own frequency.
 _SHOWN_DIGITS, _MAX_SHOWN_DIGITS, _SHOWN_PEAK_RTOL = 4, 15, 1e-2
 _MAX_LISTED_POLES = 10
+
+# MATLAB's keywords and those that Octave adds.
+_MATLAB_KEYWORDS = frozenset(
+    """break case catch classdef continue do else elseif end end_try_catch end_unwind_protect
+    endarguments endclassdef endenumeration endevents endfor endfunction endif endmethods endparfor
+    endproperties endspmd endswitch endwhile for function global if otherwise parfor persistent
+    return spmd switch try until unwind_protect unwind_protect_cleanup while""".split()  # noqa: SIM905
+)
+# At 26 characters each, this many fit in the 4,096 of a line in MATLAB's command window.
+_NUMBERS_IN_A_LINE = 150
+_SCRIPT_INDENT = "    "
 
 
 def readable_text(model: Model, name: str) -> list[str]:
@@ -136,3 +150,60 @@ def _pole(pole: complex, dt: float) -> str:
     is_lost = dt and _is_lost(pole, complex(rounded(pole.real, _SHOWN_DIGITS), pole.imag))
     real = f"1{_term(pole.real - 1)}" if is_lost else f"{pole.real + 0.0:.4g}"
     return f"{real} +/- {pole.imag:.4g}j" if pole.imag else real
+
+
+def matlab(model: Model, name: str) -> list[str]:
+    """Octave loads its control package first; MATLAB skips that line."""
+    # In a script, a name cannot be both a variable and a function that is called.
+    _refuse_reserved(
+        name, name in _MATLAB_KEYWORDS | {"ss", "tf", "zeros", "exist", "pkg"}, "MATLAB"
+    )
+    call, arguments = _constructor(model, ";", "zeros({}, {})")
+    *lines, last = _listed([*arguments, [repr(model.dt)]] if model.dt else arguments, ",")
+    return [
+        "if exist('OCTAVE_VERSION', 'builtin'), pkg('load', 'control'); end",
+        f"{name} = {call}( ...",
+        *(f"{_SCRIPT_INDENT}{line} ..." for line in lines),
+        f"{_SCRIPT_INDENT}{last});",
+    ]
+
+
+def python(model: Model, name: str) -> list[str]:
+    _refuse_reserved(name, keyword.iskeyword(name) or name == "control", "Python")
+    call, arguments = _constructor(model, ",", "[]")
+    lines = _listed([*arguments, [f"dt={model.dt or 0!r}"]], ",")
+    indented = (_SCRIPT_INDENT + line for line in lines)
+    return ["import control", "", f"{name} = control.{call}(", *indented, ")"]
+
+
+def _constructor(model: Model, separator: str, empty: str) -> tuple[str, list[list[str]]]:
+    """The function that builds the model, and the lines of each of its arguments."""
+    if isinstance(model, TransferFunction):
+        return "tf", [_row(model.num), _row(model.den)]
+    matrices = model.A, model.B, model.C, model.D
+    return "ss", [_matrix(M, separator) if M.size else [empty.format(*M.shape)] for M in matrices]
+
+
+def _refuse_reserved(name: str, reserved: bool, language: str) -> None:
+    if reserved:
+        raise ModelError(f'name "{name}" is taken in {language}; choose another, such as {name}_1')
+
+
+def _row(values: Vector) -> list[str]:
+    """A list in brackets. It is broken before a comma, so that no line starts with a sign."""
+    numbers = list(map(repr, (values + 0.0).tolist()))
+    starts = range(0, len(numbers), _NUMBERS_IN_A_LINE)
+    lines = [(", " if k else "[") + ", ".join(numbers[k : k + _NUMBERS_IN_A_LINE]) for k in starts]
+    return [*lines[:-1], lines[-1] + "]"]
+
+
+def _matrix(M: Matrix, between_rows: str) -> list[str]:
+    first, *others = _listed([_row(row) for row in M], between_rows)
+    lines = [f"[{first}", *(f" {line}" for line in others)]
+    return [*lines[:-1], lines[-1] + "]"]
+
+
+def _listed(items: list[list[str]], separator: str) -> list[str]:
+    """The lines of all items, with the separator after each item but the last."""
+    ended = [[*lines[:-1], lines[-1] + separator] for lines in items[:-1]]
+    return [line for lines in [*ended, items[-1]] for line in lines]

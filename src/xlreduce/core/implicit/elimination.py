@@ -15,11 +15,10 @@ import numpy as np
 from scipy.linalg import block_diag, lu_factor, lu_solve, rq
 
 from ..analysis.frequency_response import evaluate
-from ..arrays import Complex, Matrix, Vector, max_abs
+from ..arrays import Complex, Matrix, Vector, max_abs, sum_of_products
 from ..errors import AccuracyError, ModelError
 from ..models import StateSpace
 from ..numerics.decomposition import split
-from ..numerics.extended_precision import sum_of_products
 from ..tolerances import EPS, MAX_CONDITION, ROUNDOFF_SAFETY_FACTOR
 from .model import ImplicitModel
 from .shift_invert import POLYNOMIAL_TERMS, ProperAndPolynomial, ShiftInverted

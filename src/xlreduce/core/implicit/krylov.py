@@ -26,13 +26,13 @@ from .shift_invert import ShiftInverted
 
 # Errors are fractions of each channel's peak gain. The first is the aim; the second is accepted.
 TARGET_PROJECTION_ERROR, MAX_PROJECTION_ERROR = 1e-6, 1e-4
-# The small model may have this many states. From the second figure on, the aim is eased.
-MAX_KRYLOV_STATES, _EASED_KRYLOV_STATES = 900, 300
+MAX_KRYLOV_STATES = 900  # The small model may have this many states.
+_EASED_KRYLOV_STATES = 300  # From this many on, the aim is eased.
 _MAX_FACTORIZATIONS = 150
 # A witness vouches for this factor on either side of it, and for less near a resonance.
 _SMOOTH_WINDOW, _RESONANT_WINDOW, _MAX_RESONANT_DAMPING = 10.0, 2.0, 0.3
-# A witness takes this many moments in each case, and a fit at most the third figure.
-_SMOOTH_MOMENTS, _RESONANT_MOMENTS, _MAX_MOMENTS = 2, 5, 12
+_SMOOTH_MOMENTS, _RESONANT_MOMENTS = 2, 5  # A witness takes this many moments in each case.
+_MAX_MOMENTS = 12  # A fit takes at most this many.
 # A channel's peak gain counts as at least this fraction of the product of the lengths of its row of
 # C and of its state vector. Below that, the aim would be under round-off.
 _MIN_CHANNEL_GAIN_RTOL = 1e-8

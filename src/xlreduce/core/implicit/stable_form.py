@@ -18,10 +18,10 @@ from ..analysis.channels import Scales
 from ..analysis.frequency_response import evaluate
 from ..arrays import Complex, max_abs
 from ..engines import gramian_factors
-from ..engines.scipy_fallback import balance
 from ..errors import AccuracyError, ModelError
 from ..interconnect import parallel
 from ..models import StateSpace
+from ..numerics.balancing import balance
 from ..numerics.decomposition import is_stable, separate, split
 from ..numerics.frequency_grid import Band
 from ..numerics.stability import snap_to_boundary
@@ -36,10 +36,10 @@ from .shift_invert import ShiftInverted
 MAX_PROJECTED_STATES = 500
 # Poles beyond these multiples of the band's end are taken for infinite, in turn.
 _BEYOND_BAND_RATIOS = 1e3, 30.0, 1.0
-# An unstable pole is tested on a circle of this fraction of its real part. It is the large model's
-# own if the two responses there differ by less than the second fraction of the pole's effect, and
-# that effect is more than round-off.
-_POLE_TEST_RADIUS, _GENUINE_POLE_RTOL, _MIN_POLE_EFFECT = 0.03, 0.2, 1e-11
+_POLE_TEST_RADIUS = 0.03  # An unstable pole is tested on a circle of this part of its real part.
+# It is the large model's own if the two responses there differ by less than this of its effect.
+_GENUINE_POLE_RTOL = 0.2
+_MIN_POLE_EFFECT = 1e-11  # A smaller effect is round-off.
 _POLE_TEST_CIRCLE = np.exp(2j * np.pi * np.arange(12) / 12)
 # The poles are tested by falling effect, until this many have proved spurious.
 _MAX_SPURIOUS_TESTS = 3

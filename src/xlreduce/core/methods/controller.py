@@ -19,11 +19,11 @@ from ..analysis.norms import peak_error, peak_gain
 from ..arrays import Complex
 from ..cache import cached
 from ..engines import controllability_factor
-from ..engines.scipy_fallback import Balanced, balance, residualize, truncate
 from ..errors import ModelError
 from ..interconnect import parallel, state_space_loop
 from ..limits import Limit
 from ..models import StateSpace, distance_to_boundary
+from ..numerics.balancing import Balanced, balance, residualize, truncate
 from ..numerics.bilinear import band_to_continuous, to_continuous, to_discrete
 from ..numerics.decomposition import is_stable, split
 from ..numerics.frequency_grid import EVERY_FREQUENCY, Band

@@ -14,7 +14,7 @@ follow the approximation at frequencies where that has failed.
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import product
 
 import numpy as np
@@ -24,10 +24,9 @@ from scipy.optimize import minimize
 from ..analysis import roots
 from ..analysis.dc_gain import dc_gain
 from ..analysis.frequency_response import evaluate, evaluate_with_error
-from ..analysis.peak_search import refine_peaks
+from ..analysis.norms import refine_peaks
 from ..arrays import Complex, Matrix, Vector, rounded
 from ..cache import cached
-from ..cancellation import stop_if_cancelled
 from ..errors import AccuracyError, ModelError
 from ..limits import check_frequencies
 from ..models import Model, StateSpace, TransferFunction
@@ -36,6 +35,7 @@ from ..numerics.decomposition import split
 from ..numerics.frequency_grid import PHASE_STEP, resolving_grid
 from ..numerics.partial_fractions import partial_fractions
 from ..numerics.schur import schur_form
+from ..settings import stop_if_cancelled
 from ..tolerances import MAX_TYPED_DIGITS, RESOLVED_RESPONSE_RTOL
 
 # An error below this fraction of the DC gain is round-off, and no fit is preferred for it.
@@ -51,16 +51,13 @@ _FIT_DIGITS = range(4, 13)
 # The exchange ends when the true peak is within this fraction of that on the set of frequencies.
 _EXCHANGE_RTOL = 3e-3
 _MAX_EXCHANGES, _FREQUENCIES_PER_EXCHANGE = 6, 40
-# The set starts with this many frequencies a decade, and at most twice the second figure of others.
-_FIT_POINTS_PER_DECADE, _MAX_RESONANCE_POINTS = 40, 150
+_FIT_POINTS_PER_DECADE = 40  # The set starts with these.
+_MAX_RESONANCE_POINTS = 150  # It also has this many around the poles, and as many at the peaks.
 # The response counts as changing where it is this fraction of its whole change from either limit.
 _CHANGING_RESPONSE_RTOL = 0.03
 # The table has this many time constants and delays, and these damping ratios.
 _SCREENED_TIMES, _SCREENED_DAMPING = 28, (0.12, 0.25, 0.45, 0.7, 1.0, 1.6, 3.0, 8.0)
 _REFINED_STARTS = 6
-# A run of the Nelder-Mead method: its first step and its last, relative to each parameter, and the
-# most evaluations. Each start gets a rough run, and the best gets fine ones.
-_ROUGH_RUN, _FINE_RUN = (0.2, 1e-3, 250), (0.03, 1e-10, 700)
 
 # To follow the phase of a delay, this many intervals are halved in each of this many rounds.
 _HALVED_INTERVALS, _HALVING_ROUNDS = 100, 40
@@ -69,12 +66,11 @@ _GAIN_BETWEEN_POINTS = 1.02
 
 # Order 1 is left out, since (1 - T s) / (1 + T s) is also a common inverse response.
 _RECOGNIZED_PADE_ORDERS = range(2, pade.MAX_PADE_ORDER + 1)
-# The outermost pole of a Padé factor is well conditioned, and must match to the first figure.
-# Round-off moves the others far more, and they must match to the second.
-_OUTER_PADE_POLE_RTOL, _INNER_PADE_POLE_RTOL = 1e-5, 0.05
+_OUTER_PADE_POLE_RTOL = 1e-5  # The outermost pole of a Padé factor is well conditioned.
+_INNER_PADE_POLE_RTOL = 0.05  # Round-off moves the others far more.
 # The multiplicity of a zero is read from the gains at these relative distances, a decade apart.
-# Each zero makes their ratio ten times larger, of which the second figure must show.
-_ZERO_PROBE_DISTANCES, _MIN_SHOWN_RATIO = np.array([1e-4, 1e-3]), 0.8
+_ZERO_PROBE_DISTANCES = np.array([1e-4, 1e-3])
+_MIN_SHOWN_RATIO = 0.8  # Each zero makes their ratio ten times larger, of which this must show.
 _DEEP_ZERO_RTOL = 1e-12
 
 
@@ -362,10 +358,14 @@ class _Search:
                 starts.append(np.append(max((phase + 2 * math.pi * turns) / w, -plant.delay), lag))
         return starts
 
-    def refined(self, start: Vector, run: tuple[float, float, int]) -> Vector:
-        """A run of the Nelder-Mead method. Each parameter is reflected at its lower bound."""
+    def refined(
+        self, start: Vector, *, first_step: float, last_step: float, evaluations: int
+    ) -> Vector:
+        """A run of the Nelder-Mead method, with steps that are relative to each parameter.
+
+        A parameter is reflected at its lower bound.
+        """
         stop_if_cancelled()
-        first_step, last_step, evaluations = run
         lower = np.array([-self.plant.delay, 0.0, 0.0])
         shortest = max(start[2] or start[1], 0.1 / self.plant.band[1])
         scale = np.array([shortest, start[1] or shortest, shortest])[: self.order + 1]
@@ -389,11 +389,13 @@ class _Search:
 def _minimax_fit(plant: _Plant, order: int) -> tuple[Lag, float]:
     """The simplest lag that is as good as the best one found, and its error over the gain."""
     search = _Search(plant, order)
-    candidates = [search.refined(start, _ROUGH_RUN) for start in search.starts()]
+    roughly = partial(search.refined, first_step=0.2, last_step=1e-3, evaluations=250)
+    finely = partial(search.refined, first_step=0.03, last_step=1e-10, evaluations=700)
+    candidates = [roughly(start) for start in search.starts()]
     measured = []
     for _ in range(_MAX_EXCHANGES):
         k = int(np.argmin([search.cost(x) for x in candidates]))
-        x = candidates[k] = search.refined(search.refined(candidates[k], _FINE_RUN), _FINE_RUN)
+        x = candidates[k] = finely(finely(candidates[k]))
         frequencies, values, errors = plant.errors(x)
         measured.append((errors.max(), x))
         if errors.max() <= (1 + _EXCHANGE_RTOL) * search.errors(x).max() + _NEGLIGIBLE_FIT_RTOL:

@@ -10,10 +10,10 @@ import numpy as np
 
 from ..arrays import Vector
 from ..cache import cached
-from ..engines.scipy_fallback import Balanced
 from ..interconnect import difference
 from ..limits import Limit
 from ..models import StateSpace
+from ..numerics.balancing import Balanced
 from ..numerics.bilinear import to_continuous, to_discrete
 from ..numerics.decomposition import separate
 from ..numerics.frequency_grid import EVERY_FREQUENCY

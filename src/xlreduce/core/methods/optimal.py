@@ -12,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..analysis.frequency_response import evaluate, largest_gain
+from ..arrays import thinned
 from ..balred import BALRED_METHODS
 from ..errors import AccuracyError, LimitError
 from ..limits import Limit
@@ -117,7 +118,7 @@ def _peak_error(reducer: Reducer, part: StateSpace, options: Options, cutoff: fl
     if not (is_clear_of_boundary(part) and options.keeps_gains(part, full, gain)):
         return np.inf
     grid = resolving_grid(eigenvalues(full.A), full.dt, options.band, _SCREENING_COARSENESS)
-    points = on_axis(grid[:: 1 + len(grid) // _SCREENING_POINTS], full.dt)
+    points = on_axis(thinned(grid, _SCREENING_POINTS), full.dt)
     if largest_gain(evaluate(full, points) - evaluate(part, points)).max() > cutoff:
         return np.inf
     with suppress(AccuracyError):

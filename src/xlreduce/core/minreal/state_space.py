@@ -11,9 +11,9 @@ import numpy as np
 
 from ..arrays import max_abs
 from ..engines import MAX_STAIRCASE_ORDER, control_minreal, gramian_factors
-from ..engines.scipy_fallback import balance
 from ..interconnect import parallel
 from ..models import StateSpace, dc_point
+from ..numerics.balancing import balance
 from ..numerics.decomposition import clusters, split
 from ..numerics.scaling import connected_states, roughly_scaled, shortest_path
 from ..numerics.schur import schur_form

@@ -29,9 +29,9 @@ _DECOUPLING_ROUNDOFF_GROWTH = 100.0
 # Rates fall into two groups where one is this many times the one before.
 _MIN_RATE_GAP = 10.0
 
-# Poles stay in one cluster if they are closer than this, relative to their size, or if separating
-# them would magnify round-off by more than the second figure.
+# Poles stay in one cluster if they are closer than this, relative to their size.
 _MIN_CLUSTER_SEPARATION = 1e-4
+# They do too if separating them would magnify round-off by more than this.
 _MAX_CLUSTER_COUPLING = 1e4
 # In that test, a pole counts as at least this fraction of A's largest entry.
 _MIN_CLUSTER_SIZE_RTOL = 1e-8

@@ -1,19 +1,28 @@
 """Polynomials with real coefficients, highest power first, whose sizes may span many decades."""
 
 import math
+from collections.abc import Callable
 from decimal import Context, Decimal, localcontext
 from functools import partial
 
 import numpy as np
 from scipy.linalg import convolution_matrix
+from scipy.optimize import linear_sum_assignment
 
-from ..arrays import Complex, Mask, Matrix, Vector, eigenvalues_of, rounded
+from ..arrays import Complex, Mask, Matrix, Vector, eigenvalues_of, pseudorandom, rounded
 from ..errors import AccuracyError
 from ..tolerances import CANCELLATION_RTOL, COMPUTED_RTOL, EPS, MAX_TYPED_DIGITS
-from .aberth import refine_roots
 
 # A root whose estimated relative error is larger than this is refined.
 _UNREFINED_ROOT_RTOL = 1e-11
+
+# At a point, this gives f'/f and the relative uncertainty of f due to round-off in the data.
+LogDerivative = Callable[[complex], tuple[complex, float]]
+
+_MAX_ABERTH_ITERATIONS = 80
+# A root has converged when the relative uncertainty of f is above this. Round-off in evaluating f
+# may prevent that, so the threshold is multiplied by the decay at each iteration.
+_MAX_UNCERTAINTY, _UNCERTAINTY_DECAY = 0.3, 0.85
 
 
 def from_roots(values: Complex) -> Vector:
@@ -189,3 +198,40 @@ def divide_by_roots(p: Vector, values: Complex) -> Vector:
         core = quotient(core, from_roots(values[values != 0]))
         core = np.where(np.abs(core) <= COMPUTED_RTOL * newton_polygon(core), 0.0, core)
     return np.append(core, [0] * at_origin)
+
+
+def refine_roots(
+    guesses: Complex, at: LogDerivative, movable: Mask | bool = True
+) -> Complex | None:
+    """The roots of a real function, from guesses in conjugate pairs; None if they do not settle.
+
+    The error of the QR algorithm is eps times the norm of the whole matrix, which can swamp the
+    slow zeros of a stiff model. The Ehrlich-Aberth iteration is Newton's method on all roots at
+    once, with a term that keeps them apart (Bini, Numer. Algorithms 13, 1996):
+
+        zₖ ← zₖ - 1 / (f'(zₖ)/f(zₖ) - Σⱼ 1 / (zₖ - zⱼ)),    j ≠ k.
+    """
+    z, k = np.array(guesses, complex), np.flatnonzero(np.broadcast_to(movable, len(guesses)))
+    for iteration in range(_MAX_ABERTH_ITERATIONS):
+        ratio, uncertainty = np.array([at(root) for root in z[k]], complex).reshape(-1, 2).T
+        is_certain = uncertainty.real < _MAX_UNCERTAINTY * _UNCERTAINTY_DECAY**iteration
+        is_moving = is_certain & (np.abs(ratio * z[k]) * COMPUTED_RTOL < 1)
+        k, ratio = k[is_moving], ratio[is_moving]
+        if not k.size:
+            return _conjugate_symmetric(z) if iteration else z
+        if iteration:
+            gaps = z[k, None] - z
+            gaps[np.arange(len(k)), k] = np.inf
+            z[k] -= 1 / (ratio - (1 / gaps).sum(axis=1))
+        else:  # Off the real axis, a complex pair can become two real roots, or the reverse.
+            radius = np.minimum(1 / np.abs(ratio), np.abs(z[k]) + (z[k] == 0) / np.abs(ratio))
+            z[k] += radius * np.exp(1j * (1 + np.pi * pseudorandom(len(k))))
+        if not np.isfinite(z).all():
+            break
+    return None
+
+
+def _conjugate_symmetric(z: Complex) -> Complex:
+    """Each root averaged with the conjugate of its partner. A real root is its own partner."""
+    mirror = linear_sum_assignment(np.abs(z[:, None] - z.conj()))[1]
+    return np.where(mirror[mirror] == np.arange(len(z)), (z + z[mirror].conj()) / 2, z.real)

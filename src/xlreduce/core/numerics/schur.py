@@ -10,12 +10,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import lapack
 
-from ..arrays import Complex, Indices, Mask, Matrix, Vector, batches, max_abs, product
+from ..arrays import (
+    Complex,
+    Indices,
+    Mask,
+    Matrix,
+    Vector,
+    batches,
+    max_abs,
+    product,
+    sum_of_products,
+)
 from ..cache import cached
 from ..errors import AccuracyError
 from ..models import StateSpace, dc_point
-from ..tolerances import EPS, SAME_RESPONSE_RTOL
-from .extended_precision import sum_of_products
+from ..tolerances import EPS, MIN_DISTANCE_FROM_ONE, SAME_RESPONSE_RTOL
 from .frequency_grid import probe_points
 from .scaling import Scaling, choose_scaling, equalizing_scale, is_near_identity
 from .stability import MAX_ROUNDOFF_RATE, boundary_poles, without_roundoff_entries
@@ -31,8 +40,6 @@ _MIN_RESCALING_GAIN = 100.0
 _MAX_RESCALED_GROWTH = 1e6
 # A relative error is taken of at least this many times the round-off, as a response may cancel.
 _MIN_RESPONSE_OVER_ROUNDOFF = 1e6
-# In discrete time, a point nearer than this to z = 1 has lost half of its digits.
-_MIN_PROBE_DISTANCE = 1e-8
 
 # The poles of one time scale span at most this ratio, and so lose at most three digits.
 _MAX_TIME_SCALE_RATIO = 1e3
@@ -281,7 +288,7 @@ def _probe_points(form: SchurForm, at_dc: Mask) -> Complex:
     T, dt = form.triangular.A, form.given.dt
     if not at_dc.all():
         return probe_points(form.poles[~at_dc], dt)
-    size = max(max_abs(T - dc_point(dt) * np.eye(len(T))), _MIN_PROBE_DISTANCE * dc_point(dt))
+    size = max(max_abs(T - dc_point(dt) * np.eye(len(T))), MIN_DISTANCE_FROM_ONE * dc_point(dt))
     return probe_points(np.array([dc_point(dt) - size + 0j]), dt)
 
 

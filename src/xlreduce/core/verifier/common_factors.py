@@ -9,15 +9,14 @@ from ..arrays import Complex, Vector, max_abs
 from ..models import TransferFunction, dc_point, distance_to_boundary
 from ..numerics.frequency_grid import PROBE_DIRECTION
 from ..numerics.polynomials import rough_roots
-from ..tolerances import COMPUTED_RTOL, EPS, INPUT_RTOL, SAME_RESPONSE_RTOL
+from ..tolerances import COMPUTED_RTOL, EPS, INPUT_RTOL, MIN_DISTANCE_FROM_ONE, SAME_RESPONSE_RTOL
 
-# python-control's default tolerance: roots cancel within this fraction of the zero's magnitude, or
-# within the second fraction, which is round-off, of that or of a slow model's fastest pole.
-_DEFAULT_CANCELLATION_RTOL, _ORIGIN_RADIUS = 1000 * math.sqrt(EPS), 1000 * EPS
+# python-control's default tolerance: roots cancel within this fraction of the zero's magnitude.
+_DEFAULT_CANCELLATION_RTOL = 1000 * math.sqrt(EPS)
+# They do within this fraction, which is round-off, of that or of a slow model's fastest pole.
+_ORIGIN_RADIUS = 1000 * EPS
 # A polynomial may share a root if its value there is within this many times its round-off.
 _SHARED_ROOT_MARGIN = 1e3
-# A root nearer than this to z = 1 may be an integrator, beside which no response can be compared.
-_MIN_DISTANCE_FROM_ONE = 1e-8
 
 
 def root_rtol(rtol: float, dt: float) -> float:
@@ -71,7 +70,7 @@ def has_same_response(
     rays = []
     for centre in {0.0, dc_point(model.dt)}:
         sizes = np.append(np.abs(roots - centre), 1.0 if centre or not roots.any() else [])
-        low, high = sizes[sizes > centre * _MIN_DISTANCE_FROM_ONE].min() / 3, sizes.max() * 3
+        low, high = sizes[sizes > centre * MIN_DISTANCE_FROM_ONE].min() / 3, sizes.max() * 3
         rays.append(centre + low * (high / low) ** (np.arange(25) / 24) * PROBE_DIRECTION)
     s, (zeros, poles) = np.concatenate(rays), lost
     (wanted, roundoff), (got, own_roundoff) = (evaluate_with_error(G, s) for G in (model, result))

@@ -8,16 +8,16 @@ content what a .txt or .json file holds.
 from collections.abc import Callable
 from pathlib import Path
 
-from xlreduce.files.contents import Contents
-from xlreduce.files.formats.matlab import read_mat
-from xlreduce.files.formats.matlab_script import read_script
-from xlreduce.files.formats.modelica import read_modelica
-from xlreduce.files.formats.npz import read_npz
+from ..contents import Contents
+from .matlab import read_mat
+from .matlab_script import read_script
+from .modelica import read_modelica
+from .npz import read_npz
 
 
 def _read_workbook(path: Path) -> Contents:
     """Imported late: it needs most of the core, which would slow the start of the MAT reader."""
-    from xlreduce.files.formats.workbook import read_workbook
+    from .workbook import read_workbook
 
     return read_workbook(path)
 

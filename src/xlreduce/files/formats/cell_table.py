@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xlreduce.cells.numbers import held, is_blank, is_word, number
-from xlreduce.cells.selection import Row, cell_at
-from xlreduce.files.contents import (
+from ...cells.numbers import held, is_blank, is_word, number
+from ...cells.selection import Row, cell_at
+from ..contents import (
     EMPTY,
     POLYNOMIAL_ROLES,
     SQUARE_ROLES,
@@ -23,8 +23,8 @@ from xlreduce.files.contents import (
     Role,
     Wanted,
 )
-from xlreduce.files.errors import ModelFileError
-from xlreduce.files.limits import check_table_shape
+from ..errors import ModelFileError
+from ..limits import check_table_shape
 
 _LIST_ROLES = *POLYNOMIAL_ROLES, *ZPK_ROLES
 MISSING_VALUE = re.compile(r"\s*(?:<?n/?a>?|null|none|missing|[-–—.?])\s*", re.IGNORECASE)

@@ -4,13 +4,13 @@ import csv
 import re
 from collections.abc import Iterable
 
-from xlreduce.cells.literals import plain_floats
-from xlreduce.cells.numbers import is_word
-from xlreduce.core.limits import SPARSE_STATES
-from xlreduce.files.contents import SQUARE_ROLES, Habit, Reading, Role, Wanted
-from xlreduce.files.errors import ModelFileError, damaged
-from xlreduce.files.formats.cell_table import MISSING_VALUE, Table, read_table
-from xlreduce.files.limits import MAX_TABLE_SIDE, check_table_shape
+from ...cells.literals import plain_floats
+from ...cells.numbers import is_word
+from ...core.limits import SPARSE_STATES
+from ..contents import SQUARE_ROLES, Habit, Reading, Role, Wanted
+from ..errors import ModelFileError, damaged
+from ..limits import MAX_TABLE_SIDE, check_table_shape
+from .cell_table import MISSING_VALUE, Table, read_table
 
 Lines = dict[int, str]
 

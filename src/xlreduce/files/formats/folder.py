@@ -6,17 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-from xlreduce.cells import literals
-from xlreduce.files.contents import Contents, Reading, Source, Wanted, array_reading
-from xlreduce.files.errors import ModelFileError
-from xlreduce.files.formats.complex_numbers import without_zero_imaginary_parts
-from xlreduce.files.formats.delimited_text import read_delimited
-from xlreduce.files.formats.matlab import read_mat
-from xlreduce.files.formats.matrix_market import MARKET_BANNER, read_market
-from xlreduce.files.formats.npz import read_npy, read_npz
-from xlreduce.files.formats.text_file import decode, read_bytes
-from xlreduce.files.limits import Budget, check_shape
-from xlreduce.files.names import plain_roles, splits
+from ...cells import literals
+from ..contents import Contents, Reading, Source, Wanted, array_reading
+from ..errors import ModelFileError
+from ..limits import Budget, check_shape
+from ..names import plain_roles, splits
+from .delimited_text import read_delimited
+from .matlab import read_mat
+from .matrix_market import MARKET_BANNER, read_market
+from .npz import read_npy, read_npz
+from .text_file import decode, read_bytes, without_zero_imaginary_parts
 
 _MARKET_SUFFIXES = ".mtx", ".mm"
 _ARCHIVE_READERS = {".mat": read_mat, ".npz": read_npz}

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from xlreduce.files.contents import (
+from ..contents import (
     EMPTY,
     POLYNOMIAL_ROLES,
     UNSPECIFIED_DT,
@@ -20,11 +20,10 @@ from xlreduce.files.contents import (
     Wanted,
     array_reading,
 )
-from xlreduce.files.errors import ModelFileError, not_numbers
-from xlreduce.files.formats.complex_numbers import complex_number
-from xlreduce.files.formats.text_file import read_text
-from xlreduce.files.limits import check_shape, check_variable_count
-from xlreduce.files.names import plain_roles, splits
+from ..errors import ModelFileError, not_numbers
+from ..limits import check_shape, check_variable_count
+from ..names import plain_roles, splits
+from .text_file import complex_number, read_text
 
 _JSON_ADVICE = 'write each matrix as a list of rows, as in {"A": [[0, 1], [-2, -3]], "B": …}'
 _PYTHON_WORDS = {"True": "true", "False": "false", "None": "null", "nan": "NaN", "inf": "Infinity"}

@@ -6,8 +6,8 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from xlreduce.cells.numbers import quoted
-from xlreduce.files.contents import (
+from ...cells.numbers import quoted
+from ..contents import (
     DELAY_ROLES,
     FIRST_ORDER_ROLES,
     POLYNOMIAL_ROLES,
@@ -19,16 +19,16 @@ from xlreduce.files.contents import (
     Source,
     Wanted,
 )
-from xlreduce.files.formats.script_statements import (
+from ..names import plain_roles, splits
+from .script import (
     MATLAB_TOKENS,
     Statement,
+    Variables,
     split_outside_brackets,
     statements,
     without_block_comments,
 )
-from xlreduce.files.formats.script_variables import Variables
-from xlreduce.files.formats.text_file import read_text
-from xlreduce.files.names import plain_roles, splits
+from .text_file import read_text
 
 _SCRIPT_ADVICE = (
     "a script is never run, so write the numbers out, or run it in MATLAB and save the model in a "

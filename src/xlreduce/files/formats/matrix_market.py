@@ -6,9 +6,9 @@ import re
 import numpy as np
 from scipy.sparse import csc_array
 
-from xlreduce.files.contents import Array, Reading, Wanted, array_reading
-from xlreduce.files.errors import ModelFileError, damaged
-from xlreduce.files.limits import Budget, check_shape
+from ..contents import Array, Reading, Wanted, array_reading
+from ..errors import ModelFileError, damaged
+from ..limits import Budget, check_shape
 
 MARKET_BANNER = re.compile(r"\s*%%?MatrixMarket\b(.{0,200})", re.IGNORECASE)
 _MARKET_DATA_LINE = re.compile(r"^[ \t]*[^%\s].{0,200}", re.MULTILINE)

@@ -3,15 +3,10 @@
 import re
 from pathlib import Path
 
-from xlreduce.files.contents import Contents
-from xlreduce.files.errors import ModelFileError
-from xlreduce.files.formats.script_statements import (
-    MODELICA_TOKENS,
-    split_outside_brackets,
-    statements,
-)
-from xlreduce.files.formats.script_variables import Variables
-from xlreduce.files.formats.text_file import read_text
+from ..contents import Contents
+from ..errors import ModelFileError
+from .script import MODELICA_TOKENS, Variables, split_outside_brackets, statements
+from .text_file import read_text
 
 _LINEARIZE_MODELICA = "linearize the model in OpenModelica, and name the .mo file that it writes"
 _PARAMETER_DECLARATION = re.compile(r"\b(?:parameter|constant)\s+([\w.]+)\s*(?:\[[^]]*\]\s*)?(\w+)")

@@ -13,19 +13,10 @@ import numpy as np
 from numpy.lib import format as npy
 from scipy import sparse
 
-from xlreduce.files.contents import (
-    Array,
-    Contents,
-    Reading,
-    Role,
-    Source,
-    Wanted,
-    array_reading,
-    as_doubles,
-)
-from xlreduce.files.errors import ModelFileError, damaged, not_numbers
-from xlreduce.files.limits import Budget, check_shape
-from xlreduce.workbook.xlsx.package import ZIP_ERRORS, read_member
+from ...workbook.xlsx.package import ZIP_ERRORS, read_member
+from ..contents import Array, Contents, Reading, Role, Source, Wanted, array_reading, as_doubles
+from ..errors import ModelFileError, damaged, not_numbers
+from ..limits import Budget, check_shape
 
 _NPZ_ADVICE = "export with np.savez('model.npz', A=A, B=B, C=C, D=D)"
 _NPY_HEADER_ERRORS = OverflowError, TypeError, LookupError, SyntaxError, tokenize.TokenError

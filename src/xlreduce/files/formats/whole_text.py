@@ -4,13 +4,13 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
-from xlreduce.cells import expressions, model_text
-from xlreduce.core.errors import ModelError
-from xlreduce.core.models import Model
-from xlreduce.files.contents import Contents
-from xlreduce.files.formats.json_file import read_json
-from xlreduce.files.formats.matlab_script import read_script
-from xlreduce.files.formats.text_file import read_text
+from ...cells import expressions, model_text
+from ...core.errors import ModelError
+from ...core.models import Model
+from ..contents import Contents
+from .json_file import read_json
+from .matlab_script import read_script
+from .text_file import read_text
 
 _MATRIX_ASSIGNMENT = re.compile(r"=\s*\[")
 # What `export` prints may be saved with its notes, or below a title.

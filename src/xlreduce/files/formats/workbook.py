@@ -6,28 +6,21 @@ from pathlib import Path
 
 import numpy as np
 
-from xlreduce.cells.model_text import continues_model_text, read_model
-from xlreduce.cells.numbers import is_blank, number
-from xlreduce.cells.transfer_matrix import holds_transfer_matrix, read_transfer_matrix
-from xlreduce.core.limits import CELLS
-from xlreduce.core.models import Model
-from xlreduce.files.contents import Contents, Reading, Source, Wanted
-from xlreduce.files.errors import ModelFileError, join_names
-from xlreduce.files.formats.cell_table import Table, read_table
-from xlreduce.files.limits import MAX_TABLE_SIDE, check_shape, table_too_large
-from xlreduce.files.names import splits
-from xlreduce.workbook.addresses import (
-    LAST_COLUMN,
-    LAST_ROW,
-    Area,
-    cell_address,
-    parse_area,
-    split_sheet,
-)
-from xlreduce.workbook.book import Book, Sheet
-from xlreduce.workbook.errors import Damaged, WorkbookError
-from xlreduce.workbook.xlsx.package import Package, damaged, unpack
-from xlreduce.workbook.xlsx.reading import read_book
+from ...cells.model_text import continues_model_text, read_model
+from ...cells.numbers import is_blank, number
+from ...cells.transfer_matrix import holds_transfer_matrix, read_transfer_matrix
+from ...core.limits import CELLS
+from ...core.models import Model
+from ...workbook.addresses import LAST_COLUMN, LAST_ROW, Area, cell_address, parse_area, split_sheet
+from ...workbook.book import Book, Sheet
+from ...workbook.errors import Damaged, WorkbookError
+from ...workbook.xlsx.package import Package, damaged, unpack
+from ...workbook.xlsx.reading import read_book
+from ..contents import Contents, Reading, Source, Wanted
+from ..errors import ModelFileError, join_names
+from ..limits import MAX_TABLE_SIDE, check_shape, table_too_large
+from ..names import splits
+from .cell_table import Table, read_table
 
 _WORKBOOK_ADVICE = (
     "put each matrix on a sheet named A, B, C or D, or name its range A, B, C_ or D; for a model "

@@ -2,7 +2,7 @@
 
 Calc has a Python of its own, without NumPy. So the extension holds only a small client, `shim`,
 which sends each call through a pipe to `worker`, in the Python where xlreduce is installed.
-`extension` builds the extension file, `locate` finds LibreOffice, and `install` adds the extension.
+`extension` builds the extension file, and `install` finds LibreOffice and adds it there.
 """
 
 

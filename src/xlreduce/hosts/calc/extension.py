@@ -13,10 +13,10 @@ from importlib import resources
 from pathlib import Path
 from xml.sax.saxutils import escape
 
-from xlreduce import __version__
-from xlreduce.formulas.declaration import Function
-from xlreduce.hosts.calc import shim
-from xlreduce.hosts.calc.shim import OPENING_SERVICE
+from ... import __version__
+from ...formulas.declaration import Function
+from . import shim
+from .shim import OPENING_SERVICE
 
 EXTENSION_ID = "org.xlreduce.calc"
 

@@ -3,9 +3,9 @@
 import os
 import sys
 
-from xlreduce import FUNCTIONS
-from xlreduce.cells.values import ERROR_PREFIX, Result, Value
-from xlreduce.hosts.calc.shim import wire
+from ... import FUNCTIONS
+from ...cells.values import ERROR_PREFIX, Result, Value
+from .shim import wire
 
 
 def serve() -> None:

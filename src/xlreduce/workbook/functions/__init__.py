@@ -5,10 +5,10 @@ cases included, and fail if one has no cases. For arguments that those tests do 
 function raises `Untrusted`.
 """
 
-from xlreduce.workbook.functions.aggregates import AGGREGATES
-from xlreduce.workbook.functions.logic import LOGIC_FUNCTIONS
-from xlreduce.workbook.functions.lookups import LOOKUPS
-from xlreduce.workbook.functions.mathematics import MATH_FUNCTIONS
-from xlreduce.workbook.functions.text import TEXT_FUNCTIONS
+from .aggregates import AGGREGATES
+from .logic import LOGIC_FUNCTIONS
+from .lookups import LOOKUPS
+from .mathematics import MATH_FUNCTIONS
+from .text import TEXT_FUNCTIONS
 
 TRUSTED_FUNCTIONS = AGGREGATES | LOGIC_FUNCTIONS | LOOKUPS | MATH_FUNCTIONS | TEXT_FUNCTIONS

@@ -7,9 +7,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from xlreduce.cells.values import Cell, CellError
-from xlreduce.workbook.arrays import Array, Data, flat, flat_without_errors, shape
-from xlreduce.workbook.errors import (
+from ...cells.values import Cell, CellError
+from ..errors import (
     CLASSIC_ERRORS,
     DIV0,
     NA,
@@ -19,15 +18,20 @@ from xlreduce.workbook.errors import (
     Untrusted,
     returning_errors,
 )
-from xlreduce.workbook.functions.signatures import Function
-from xlreduce.workbook.functions.text import matches_wildcards
-from xlreduce.workbook.values import (
+from ..values import (
     COMPARISONS,
+    Array,
+    Data,
+    flat,
+    flat_without_errors,
     read_number,
+    shape,
     snap_to_zero,
     sort_key,
     to_number,
 )
+from .signatures import Function
+from .text import matches_wildcards
 
 Test = Callable[[Cell], bool]
 Summary = Callable[[list[float]], Cell]

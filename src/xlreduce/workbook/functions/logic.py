@@ -3,11 +3,10 @@
 from collections.abc import Callable, Iterable
 from functools import partial
 
-from xlreduce.cells.values import Cell, CellError
-from xlreduce.workbook.arrays import Data, flat_without_errors
-from xlreduce.workbook.errors import NA, VALUE
-from xlreduce.workbook.functions.signatures import Function
-from xlreduce.workbook.values import compare, to_logical
+from ...cells.values import Cell, CellError
+from ..errors import NA, VALUE
+from ..values import Data, compare, flat_without_errors, to_logical
+from .signatures import Function
 
 
 def _combine(rule: Callable[[Iterable[bool]], bool], *arguments: Data) -> Cell:

@@ -1,11 +1,10 @@
 """Lookup functions. Numbers must match exactly, and text may differ in letter case."""
 
-from xlreduce.cells.values import Cell
-from xlreduce.workbook.arrays import Array, Data, flat, shape, transposed
-from xlreduce.workbook.errors import NA, REF, VALUE, CellErrorRaised, Untrusted
-from xlreduce.workbook.functions.signatures import Function
-from xlreduce.workbook.functions.text import matches_wildcards
-from xlreduce.workbook.values import sort_key
+from ...cells.values import Cell
+from ..errors import NA, REF, VALUE, CellErrorRaised, Untrusted
+from ..values import Array, Data, flat, shape, sort_key, transposed
+from .signatures import Function
+from .text import matches_wildcards
 
 
 def _find_exact(wanted: Cell, cells: list[Cell]) -> int:

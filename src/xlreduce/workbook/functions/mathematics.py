@@ -10,24 +10,22 @@ from decimal import ROUND_DOWN, ROUND_HALF_UP, ROUND_UP
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from xlreduce.cells.values import Cell
-from xlreduce.workbook.arrays import (
+from ...cells.values import Cell
+from ..errors import CALC, DIV0, NA, NUM, VALUE, CellErrorRaised, Untrusted
+from ..values import (
+    BINARY_OPERATORS,
     Array,
     Data,
     check_size,
     flat_without_errors,
-    shape,
-    transposed,
-)
-from xlreduce.workbook.errors import CALC, DIV0, NA, NUM, VALUE, CellErrorRaised, Untrusted
-from xlreduce.workbook.functions.signatures import Function
-from xlreduce.workbook.values import (
-    BINARY_OPERATORS,
     read_complex,
     rounded,
+    shape,
     significant,
     to_text,
+    transposed,
 )
+from .signatures import Function
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cache
 
-from xlreduce.workbook.arrays import Data
+from ..values import Data
 
 
 class Takes(Enum):

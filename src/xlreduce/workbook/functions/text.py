@@ -6,11 +6,10 @@ from decimal import ROUND_HALF_UP, Decimal
 from functools import lru_cache
 from itertools import cycle
 
-from xlreduce.cells.values import CELL_TEXT_LIMIT, Cell
-from xlreduce.workbook.arrays import Array, flat
-from xlreduce.workbook.errors import VALUE, Untrusted
-from xlreduce.workbook.functions.signatures import Function
-from xlreduce.workbook.values import read_number, rounded, significant, to_number, to_text
+from ...cells.values import CELL_TEXT_LIMIT, Cell
+from ..errors import VALUE, Untrusted
+from ..values import Array, flat, read_number, rounded, significant, to_number, to_text
+from .signatures import Function
 
 _BEYOND_16_BITS = re.compile("[\U00010000-\U0010ffff]")
 

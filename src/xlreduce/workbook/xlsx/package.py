@@ -15,7 +15,7 @@ from urllib.parse import unquote
 
 from lxml import etree
 
-from xlreduce.workbook.errors import Damaged, WorkbookError
+from ..errors import Damaged, WorkbookError
 
 Element = etree._Element
 

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Iterator
 
-from xlreduce.workbook.book import Book
-from xlreduce.workbook.context import AddIn, bare_name
-from xlreduce.workbook.errors import Unevaluable
-from xlreduce.workbook.syntax import Node, Reference, calls_in, parse
-from xlreduce.workbook.xlsx.package import Package
+from ..book import Book
+from ..context import AddIn, bare_name
+from ..errors import Unevaluable
+from ..syntax import Node, Reference, calls_in, parse
+from .package import Package
 
 _FUNCTIONS_SINCE_2010 = """
     ACOT ACOTH AGGREGATE ANCHORARRAY ARABIC ARRAYTOTEXT BASE BETA.DIST BETA.INV BINOM.DIST

@@ -5,19 +5,12 @@ import re
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 
-from xlreduce.cells.values import Cell, CellError
-from xlreduce.workbook.addresses import (
-    LAST_COLUMN,
-    LAST_ROW,
-    Area,
-    parse_area,
-    parse_cell,
-    shift_formula,
-)
-from xlreduce.workbook.book import Book, Formula, Kind, Sheet, Table
-from xlreduce.workbook.errors import Damaged
-from xlreduce.workbook.values import serial_date
-from xlreduce.workbook.xlsx.package import Element, Package, child
+from ...cells.values import Cell, CellError
+from ..addresses import LAST_COLUMN, LAST_ROW, Area, parse_area, parse_cell, shift_formula
+from ..book import Book, Formula, Kind, Sheet, Table
+from ..errors import Damaged
+from ..values import serial_date
+from .package import Element, Package, child
 
 _ESCAPED_CHARACTER = re.compile(r"_x([0-9A-Fa-f]{4})_")
 _XML_BOOLEANS = {"1": True, "true": True, "0": False, "false": False}

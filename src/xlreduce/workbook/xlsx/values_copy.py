@@ -5,21 +5,14 @@ All other formulas stay, and so do styles and charts.
 
 import re
 
-from xlreduce.cells.values import Cell, CellError
-from xlreduce.workbook.addresses import Area, parse_area, split_sheet
-from xlreduce.workbook.arrays import Array, flat
-from xlreduce.workbook.book import Book, Formula
-from xlreduce.workbook.calculation import Calculation
-from xlreduce.workbook.errors import Unevaluable, WorkbookError
-from xlreduce.workbook.values import as_stored
-from xlreduce.workbook.xlsx.package import Element, Package, add_child, child
-from xlreduce.workbook.xlsx.writing import (
-    CellElements,
-    chart_parts,
-    remove_part,
-    unshare_formulas,
-    write_value,
-)
+from ...cells.values import Cell, CellError
+from ..addresses import Area, parse_area, split_sheet
+from ..book import Book, Formula
+from ..calculation import Calculation
+from ..errors import Unevaluable, WorkbookError
+from ..values import Array, as_stored, flat
+from .package import Element, Package, add_child, child
+from .writing import CellElements, chart_parts, remove_part, unshare_formulas, write_value
 
 # Excel's limits on a formula, and on a text inside one.
 _MAX_FORMULA_CHARACTERS, _MAX_LITERAL_CHARACTERS = 8_192, 255

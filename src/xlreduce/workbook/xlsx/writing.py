@@ -7,23 +7,16 @@ from collections.abc import Iterator
 
 from lxml import etree
 
-from xlreduce.cells.values import Cell, CellError
-from xlreduce.workbook.addresses import Area, cell_address, parse_area
-from xlreduce.workbook.arrays import flat
-from xlreduce.workbook.book import Formula, Kind, Sheet
-from xlreduce.workbook.calculation import Calculation, Outcome
-from xlreduce.workbook.errors import Damaged, Unevaluable
-from xlreduce.workbook.interpreter import Interpreter
-from xlreduce.workbook.syntax import Call, Node, parse
-from xlreduce.workbook.values import as_stored, to_text
-from xlreduce.workbook.xlsx.package import (
-    Element,
-    Package,
-    add_child,
-    child,
-    relationships_part,
-)
-from xlreduce.workbook.xlsx.reading import cells_in, row_number
+from ...cells.values import Cell, CellError
+from ..addresses import Area, cell_address, parse_area
+from ..book import Formula, Kind, Sheet
+from ..calculation import Calculation, Outcome
+from ..errors import Damaged, Unevaluable
+from ..interpreter import Interpreter
+from ..syntax import Call, Node, parse
+from ..values import as_stored, flat, to_text
+from .package import Element, Package, add_child, child, relationships_part
+from .reading import cells_in, row_number
 
 _NEEDS_ESCAPE = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 _XML_SPACE = "{http://www.w3.org/XML/1998/namespace}space"

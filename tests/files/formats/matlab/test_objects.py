@@ -265,7 +265,7 @@ def test_without_mat_io_only_objects_and_hdf5_are_refused(tmp_path, monkeypatch)
 
     (tmp_path / "matio.py").write_text("raise ImportError")
     monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
-    monkeypatch.setattr(matlab, "_CHILD", child := matlab.ChildProcess(max_seconds=60))
+    monkeypatch.setattr(matlab, "_CHILD", child := matlab.ChildProcess(60, 2**31))
     try:
         assert_refused(
             save(tmp_path, G=lag(1)), r"G is a MATLAB object \(tf\).*mat-io.*ssdata\(G\)"

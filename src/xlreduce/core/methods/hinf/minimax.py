@@ -17,8 +17,8 @@ from scipy.linalg import qr, solve_triangular
 from scipy.optimize import minimize
 
 from ...arrays import Complex, Matrix, Vector, pseudorandom
-from ...cancellation import stop_if_cancelled
 from ...models import StateSpace
+from ...settings import stop_if_cancelled
 from .constraints import ConstraintProjection
 from .problem import Candidate, Problem, sample_error
 from .sections import Sections

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from ...analysis.frequency_response import evaluate, largest_gain
-from ...arrays import Complex, Mask, Vector, max_abs
+from ...arrays import Complex, Mask, Vector, max_abs, thinned
 from ...interconnect import parallel
 from ...models import StateSpace
 from ...numerics.decomposition import modal_form
@@ -126,7 +126,7 @@ def sample_error(problem: Problem, model: Sections) -> Candidate | None:
         weights /= top
         more = _near_maxima(w, gains * weights)
     response = model.response(
-        model.fractions(np.append(problem.constraints.s, 1j * w[:: 1 + len(w) // 64]))
+        model.fractions(np.append(problem.constraints.s, 1j * thinned(w, 64)))
     )
     violation = max_abs(response[: len(problem.constraints.s)] - problem.constraints.values)
     if violation > _CONSTRAINT_RTOL * max_abs(response):

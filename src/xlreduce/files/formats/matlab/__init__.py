@@ -10,11 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
-from xlreduce.child_process import ChildProcess, StoppedError
-from xlreduce.files.contents import Array, Contents, Reading, Role, Source, Wanted, array_reading
-from xlreduce.files.errors import ModelFileError
-from xlreduce.files.formats.matlab.variables import SAVE_COMMAND, Inventory, load, take_inventory
-from xlreduce.files.limits import Budget, check_shape
+from ....child_process import ChildProcess, StoppedError
+from ...contents import Array, Contents, Reading, Role, Source, Wanted, array_reading
+from ...errors import ModelFileError
+from ...limits import Budget, check_shape
+from .variables import SAVE_COMMAND, Inventory, load, take_inventory
 
 _MAT_ADVICE = f"save the model object, or [A, B, C, D, Ts] = ssdata(sys); {SAVE_COMMAND}"
 _MODELICA_ADVICE = "this is a Modelica simulation result, so linearize the model instead"

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csc_array, issparse
 
-from xlreduce.core.errors import LimitError
-from xlreduce.core.limits import INPUTS, SPARSE_STATES, STATES
-from xlreduce.files.contents import (
+from ....core.errors import LimitError
+from ....core.limits import INPUTS, SPARSE_STATES, STATES
+from ...contents import (
     EMPTY,
     Array,
     Delays,

@@ -18,11 +18,11 @@ from typing import Any
 import scipy.io
 from scipy.sparse import issparse
 
-from xlreduce.files.contents import Array, Role, SavedModel, Unreadable
-from xlreduce.files.errors import ModelFileError, damaged, not_numbers
-from xlreduce.files.formats.matlab import objects
-from xlreduce.files.limits import check_variable_count
-from xlreduce.files.names import splits
+from ...contents import Array, Role, SavedModel, Unreadable
+from ...errors import ModelFileError, damaged, not_numbers
+from ...limits import check_variable_count
+from ...names import splits
+from . import objects
 
 SAVE_COMMAND = "save('model.mat', 'A', 'B', 'C', 'D', 'Ts', '-v7')"
 _MATIO_ADVICE = (

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from xlreduce.hosts.calc import InstallError, locate
+from xlreduce.hosts.calc import InstallError, install
 
 # Windows finds a program on PATH only by its suffix.
 EXE = ".exe" if os.name == "nt" else ""
@@ -31,21 +31,21 @@ def empty_machine(monkeypatch, tmp_path):
             return Path(path) if inside else tmp_path / path.replace("~", "home").lstrip("/")
 
     monkeypatch.setenv("PATH", str(tmp_path / "bin"))
-    monkeypatch.setattr(locate, "Path", Rerooted)
-    monkeypatch.setattr(locate, "sys", SimpleNamespace(platform="linux"))
+    monkeypatch.setattr(install, "Path", Rerooted)
+    monkeypatch.setattr(install, "sys", SimpleNamespace(platform="linux"))
 
 
 def test_a_folder_on_path_wins_over_the_usual_places(tmp_path):
     programs(tmp_path / "usr/lib/libreoffice/program", "unopkg")
     folder = programs(tmp_path / "bin", f"soffice{EXE}", "unopkg")
-    assert locate.find_unopkg() == folder / "unopkg"
+    assert install.find_unopkg() == folder / "unopkg"
 
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows lets only some users make a link")
 def test_a_link_on_path_is_followed(tmp_path):
     folder = programs(tmp_path / "elsewhere", "soffice", "unopkg")
     (programs(tmp_path / "bin") / "libreoffice").symlink_to(folder / "soffice")
-    assert locate.find_unopkg() == folder / "unopkg"
+    assert install.find_unopkg() == folder / "unopkg"
 
 
 @pytest.mark.parametrize(
@@ -59,11 +59,11 @@ def test_a_link_on_path_is_followed(tmp_path):
     ],
 )
 def test_the_usual_places(monkeypatch, tmp_path, platform, path):
-    locate.sys.platform = platform
+    install.sys.platform = platform
     monkeypatch.setenv("PROGRAMFILES", str(tmp_path / "Program Files"))
     unopkg = tmp_path / path
     programs(unopkg.parent, unopkg.name)
-    assert locate.find_unopkg() == unopkg
+    assert install.find_unopkg() == unopkg
 
 
 @pytest.mark.parametrize(
@@ -77,13 +77,13 @@ def test_the_usual_places(monkeypatch, tmp_path, platform, path):
 def test_without_a_usable_libreoffice_the_reason_is_given(tmp_path, folder, message):
     programs(tmp_path / folder)
     with pytest.raises(InstallError, match=message):
-        locate.find_unopkg()
+        install.find_unopkg()
 
 
 def test_missing_python_support_names_the_packages(tmp_path):
     folder = programs(tmp_path / "program", "soffice.bin", "unopkg")
     with pytest.raises(InstallError, match="python3-uno"):
-        locate.require_python_support(folder / "unopkg")
+        install.require_python_support(folder / "unopkg")
 
 
 @pytest.mark.parametrize(
@@ -101,4 +101,4 @@ def test_a_python_on_path_that_hides_uno(monkeypatch, tmp_path, prefix, marker, 
     (tmp_path / prefix / marker).touch()
     monkeypatch.setenv("PATH", str(folder))
     unopkg = programs(tmp_path / "office", "unopkg", *bundled) / "unopkg"
-    assert locate.misleading_python(unopkg) == (folder if misleads else None)
+    assert install.misleading_python(unopkg) == (folder if misleads else None)
