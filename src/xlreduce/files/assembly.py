@@ -55,7 +55,11 @@ def read_group(group: Group, stated_dt: float | None, *, collocated: bool) -> Sa
     delays = Delays(*(parts.real(role) if role in parts else EMPTY for role in DELAY_ROLES))
     if dt is None and Role.SAMPLE_RATE in parts:
         parts.labels[Role.SAMPLE_RATE] = group.members[Role.SAMPLE_RATE][0].name
-    return SavedModel(group.name, form, dt, delays, parts.all_notes(), parts.warnings, parts.labels)
+    parts.require_consistency()
+    notes = [f"{each.name} was read as {each}." for each in parts.readings if each.remarks]
+    return SavedModel(
+        group.name, form, dt, delays, notes + parts.notes, parts.warnings, parts.labels
+    )
 
 
 class _Parts:
@@ -98,9 +102,10 @@ class _Parts:
             raise not_real(reading.name)
         return reading.values
 
-    def all_notes(self) -> list[str]:
-        """The notes, with what was assumed of each part. Mixed decimal marks are refused here."""
+    def require_consistency(self) -> None:
+        """Refuse tables that differ in their decimal mark, or in the order of the same labels."""
         has_decimal_commas = any(Habit.DECIMAL_COMMAS in each.habits for each in self.readings)
+        orders: dict[frozenset[str], tuple[str, tuple[str, ...]]] = {}
         for reading in self.readings:
             if has_decimal_commas and (text := reading.doubtful_number):
                 raise ModelFileError(
@@ -108,8 +113,13 @@ class _Parts:
                     "beside semicolons or decimal commas; save the matrices with one decimal mark "
                     "and no thousands separators, or with commas between the numbers"
                 )
-        remarks = [f"{each.name} was read as {each}." for each in self.readings if each.remarks]
-        return remarks + self.notes
+            for labels in (each for each in reading.labels if len(set(each)) == len(each)):
+                other, order = orders.setdefault(frozenset(labels), (reading.name, labels))
+                if labels != order:
+                    raise ModelFileError(
+                        f"{reading.name} has the labels {join_names(labels)}, which {other} has in "
+                        "another order; put the rows and columns of all matrices in one order"
+                    )
 
 
 def _sample_time(parts: _Parts) -> float | None:

@@ -89,6 +89,7 @@ class Reading:
     """A variable, file or range as a matrix. `remarks` say what was assumed, for a note.
 
     `doubtful_number` is one such as 1.234, which means 1234 if the decimal mark is a comma.
+    `labels` has the headings of the columns, and those of the rows.
     """
 
     name: str
@@ -96,6 +97,7 @@ class Reading:
     habits: frozenset[Habit] = frozenset()
     remarks: tuple[str, ...] = ()
     doubtful_number: str = ""
+    labels: tuple[tuple[str, ...], ...] = ()
 
     def __str__(self) -> str:
         size = "×".join(map(str, self.values.shape))

@@ -32,6 +32,9 @@ STYLES = {
     "units": lambda m: labelled(m, ",", row=None).replace(
         "\n", "\n" + "1/s," * m.shape[1] + "\n", 1
     ),
+    "dashes for units": lambda m: labelled(m, ",", row=None).replace(
+        "\n", "\n" + "-," * m.shape[1] + "\n", 1
+    ),
     "labels to the right": lambda m: as_text(m).replace("\n", ",speed; 2 m/s\n"),
     "a note to the right": lambda m: as_text(m, ";", ",").replace("\n", ";;see p. 3\n", 1),
     "a note below": lambda m: as_text(m, "\t") + "\nMade on 3 May, by the rig\n",
@@ -109,6 +112,8 @@ def test_data_that_counts_up_is_kept(tmp_path):
         ({"C": "3,4\n#DIV/0!,1"}, "#DIV/0!"),
         ({"B": "5,n/a\n6,n/a"}, '"n/a"'),
         ({"C": "3,4\nO.5,l.5"}, '"O.5"'),
+        ({"A": "x v\n-1 0\n0 -2", "C": "v x\n4 3"}, "labels v and x, which A.csv has in another"),
+        ({"C": "-,-\n3,4"}, '"-"'),
         ({"C": "3,nan"}, '"nan"'),
         ({"C": "3,1e999"}, '"1e999"'),
         ({"C": "3,1+2i"}, r'"1\+2i".*real'),

@@ -35,6 +35,12 @@ def test_units_and_notes(tmp_path):
     assert "the text to its right left out" in assert_reads(save_book(tmp_path, sheets))
 
 
+@pytest.mark.parametrize("text", ["-1,234.5", "-1.234,5", "-1234,5"])
+def test_numbers_stored_as_text(tmp_path, text):
+    rows = [[text if x == -1234.5 else x for x in row] for row in SHEETS["A"]]
+    assert_reads(save_book(tmp_path, SHEETS | {"A": rows}))
+
+
 def test_labels_anywhere(tmp_path):
     sheets = {
         f"Matrix {name.lower()}": [[], ["Title"], [None, None, *"uvw"[: len(rows[0])]]]

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...cells.numbers import held, is_blank, is_word, number
-from ...cells.selection import Row, cell_at
+from ...cells.selection import Place, Row, cell_at
 from ..contents import (
     EMPTY,
     POLYNOMIAL_ROLES,
@@ -67,7 +67,11 @@ def read_table(wanted: Wanted, table: Table) -> Reading:
     if rows[-1] - rows[0] >= len(rows):
         remarks.append("its blank rows left out")
     remarks += [habit.value for habit in numbering]
-    return Reading(table.name, np.where(blanks, 0.0, values), frozenset(numbering), tuple(remarks))
+    above = [cell_at(table.cells, rows[0] - 1, j) for j in columns if rows[0]]
+    beside = [cell_at(table.cells, i, columns[0] - 1) for i in rows if columns[0]]
+    labels = tuple(tuple(map(str, line)) for line in (above, beside) if all(map(is_word, line)))
+    values[blanks] = 0.0
+    return Reading(table.name, values, frozenset(numbering), tuple(remarks), labels=labels)
 
 
 def _block_of_numbers(table: Table) -> tuple[list[int], range]:
@@ -103,12 +107,20 @@ def _check_borders(table: Table, rows: list[int], columns: range) -> list[str]:
     for side, places in sides.items():
         cells = {at: cell for at in places if not is_blank(cell := cell_at(table.cells, *at))}
         are_missing = all(MISSING_VALUE.fullmatch(str(cell)) for cell in cells.values())
+        if side == "above" and rows[0] > 1 and _are_dashes_below_headings(table, list(cells)):
+            continue
         for at, cell in cells.items():
             if are_missing or not _is_label(cell):
                 raise _not_a_number(table, *at)
         if cells and side in ("below it", "to its right"):
             remarks.append(f"the text {side} left out")
     return remarks
+
+
+def _are_dashes_below_headings(table: Table, places: list[Place]) -> bool:
+    """Whether this is a row of units for quantities that have none."""
+    cells = table.cells
+    return all(cells[i][j] in ("-", "–") and is_word(cell_at(cells, i - 1, j)) for i, j in places)
 
 
 def _is_label(cell: object) -> bool:

@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 
 from ...cells.literals import plain_floats
 from ...cells.numbers import is_word
@@ -60,8 +61,9 @@ def read_delimited(wanted: Wanted, name: str, text: str) -> Reading:
         habits.add(Habit.COMMAS)
     if mark == ",":
         remarks.insert(0, Habit.DECIMAL_COMMAS.value)
-    return Reading(
-        name, reading.values, frozenset(habits), (*reading.remarks, *remarks), doubtful_number
+    assumed = *reading.remarks, *remarks
+    return replace(
+        reading, habits=frozenset(habits), remarks=assumed, doubtful_number=doubtful_number
     )
 
 

@@ -1,5 +1,6 @@
 """Read a workbook as it was saved: a sheet or a name for each matrix, or a cell with a model."""
 
+import re
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 from ...cells.model_text import continues_model_text, read_model
 from ...cells.numbers import is_blank, number
 from ...cells.transfer_matrix import holds_transfer_matrix, read_transfer_matrix
+from ...cells.values import Cell
 from ...core.limits import CELLS
 from ...core.models import Model
 from ...workbook.addresses import LAST_COLUMN, LAST_ROW, Area, cell_address, parse_area, split_sheet
@@ -22,6 +24,7 @@ from ..limits import MAX_TABLE_SIDE, check_shape, table_too_large
 from ..names import splits
 from .cell_table import Table, read_table
 
+_GROUPED_NUMBER = re.compile(r"([-+]?[1-9][0-9]{0,2}(?:([.,])[0-9]{3})+)(?!\2)[.,]([0-9]+)")
 _WORKBOOK_ADVICE = (
     "put each matrix on a sheet named A, B, C or D, or name its range A, B, C_ or D; for a model "
     "that is in a cell, give --name 'Sheet!D9'"
@@ -112,7 +115,7 @@ class _Reader:
         if max(area.height, area.width) > MAX_TABLE_SIDE:
             check_shape(wanted.role, name, (area.height, area.width))
             raise table_too_large(name, max(area.height, area.width))
-        cells = [[sheet.stored_value(i, j) for j in area.columns] for i in area.rows]
+        cells = [list(map(_ungrouped, row)) for row in sheet.stored_values(area)]
 
         def place(i: int, j: int) -> str:
             return f"cell {cell_address(area.top + i, area.left + j)}"
@@ -129,6 +132,12 @@ class _Reader:
                     f"the formula in {formula.anchor} has no stored result; recalculate and save "
                     "the workbook in Excel or Calc, or with xlreduce recalc -o"
                 )
+
+
+def _ungrouped(cell: Cell) -> Cell:
+    """A number that is stored as text, without its thousands separators if it has decimals too."""
+    grouped = isinstance(cell, str) and _GROUPED_NUMBER.fullmatch(cell.strip())
+    return float(re.sub("[.,]", "", grouped[1]) + "." + grouped[3]) if grouped else cell
 
 
 def _filled_part(sheet: Sheet, area: Area) -> Area:
