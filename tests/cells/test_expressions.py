@@ -184,3 +184,7 @@ def test_fuzz_any_text_is_a_model_or_a_clear_error(text, dt):
         assert result.startswith(("{'num'", "Error: "))
         assert "could not calculate" not in result
         assert len(result.encode()) < 6_000
+
+
+def test_a_square_root_makes_no_label():
+    assert parsed(call("MINREAL", "sqrt(2)/(s-1)"))["num"] == pytest.approx([2**0.5])

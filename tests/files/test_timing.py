@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.files.samples import MODEL, assert_reads, assert_refused, save_npz
+from tests.files.samples import MODEL, assert_reads, assert_refused, save_mat, save_npz
 from xlreduce.files import read_model_file
 
 
@@ -55,3 +55,8 @@ def test_continuous(tmp_path, times):
 @pytest.mark.parametrize("value", [-1, True])
 def test_unspecified_sample_time(tmp_path, value):
     assert "in samples" in assert_reads(save_npz(tmp_path, MODEL | {"Ts": value}), dt=1)
+
+
+def test_a_sample_time_beside_both_forms_is_not_given_to_the_continuous_one(tmp_path):
+    both = {name + suffix: matrix for name, matrix in MODEL.items() for suffix in "cd"}
+    assert_refused(save_mat(tmp_path, both | {"Ts": 0.1}), "Ts may belong to Ad", name="Ac")

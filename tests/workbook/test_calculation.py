@@ -277,3 +277,19 @@ def test_a_trusted_function_is_not_trusted_with_untested_arguments(saved, formul
 def test_values_rounded_as_displayed_are_kept(saved):
     report = recalc(saved({"A1": ("=1/3", 0.33)}, 'fullPrecision="0"'))
     assert report.value("S", "A1") == 0.33
+
+
+def write_calculated(path, cells):
+    return replace_in(write_book(path, cells), "xl/workbook.xml", ' fullCalcOnLoad="1"', "")
+
+
+def test_a_stale_value_is_not_trusted_by_a_second_run(path):
+    write_calculated(path, {"A1": 2, "A2": ("=A1*4", 4), "B1": ("=GEOMEAN(A2)", 4)})
+    for _ in range(2):
+        assert [failure.address for failure in recalc(path, path).failures] == ["S!B1"]
+
+
+def test_a_change_in_the_range_that_sumif_implies_is_noticed(path):
+    cells = {"A1": 1, "A2": 1, "B1": 1, "B2": ("=A1*10", 2)}
+    write_calculated(path, cells | {"C1": ('=GEOMEAN(A1)+SUMIF(A1:A2,">0",B1)', 4)})
+    assert "has changed" in recalc(path).failures[0].reason

@@ -6,8 +6,8 @@ sum     = product {("+" | "-") product}
 product = signed {("*" | "/") signed | power}
 signed  = {"+" | "-"} power
 power   = atom ["^" {"+" | "-"} atom]
-atom    = number | name | "s" | "z" | "pi" | group | ("exp" | "e^" | "sqrt") group
-          | "feedback" "(" sum "," sum ")"
+atom    = number | name ["(s)" | "(z)"] | "s" | "z" | "pi" | group | ("exp" | "e^" | "sqrt") group
+          | "feedback" "(" sum ("," | ";") sum ")"
 group   = "(" sum ")" | "[" sum "]"
 """
 
@@ -54,6 +54,7 @@ _EXPRESSION_TOKEN = re.compile(
 _S_OR_Z = re.compile(r"(?<![^\W\d])[sz](?![^\W\d])", re.IGNORECASE)
 # A word, or a name and then its unit, as in a label.
 _LABEL_WORDS = re.compile(r"[^\W\d]{3}|^\w+ [\[(][\w/]+[\])]$")
+_NEVER_IN_A_LABEL = re.compile(rf"[+*^]|(?:{'|'.join(_EXPRESSION_FUNCTIONS)})\(", re.IGNORECASE)
 # Brackets are parentheses, and no matrix, if they are an operand and the text has s or z.
 _BRACKET_OPERAND = re.compile(r"^(?=.*\b[szSZ]\b|.*[0-9][szSZ]\b).*\] ?[*/^(]")
 _ONLY_ARITHMETIC = re.compile(r"[-+*/^()0-9.,eEsSzZ ]*")
@@ -85,9 +86,7 @@ def is_expression(cell: object) -> TypeGuard[str]:
     has_variable = bool(_S_OR_Z.search(text))
     if _ONLY_ARITHMETIC.fullmatch(text):
         return has_variable or bool(re.search(r"[0-9)] ?[*/^+]", text))
-    if _LABEL_WORDS.search(text) and not re.search(
-        r"[+*^]|(?:exp|feedback)\(", text, re.IGNORECASE
-    ):
+    if _LABEL_WORDS.search(text) and not _NEVER_IN_A_LABEL.search(text):
         return False
     return bool(re.search(r"[-+*/^]", text)) if has_variable else "/(" in text.replace(" ", "")
 
@@ -164,10 +163,10 @@ class _Parser:
         values: Mapping[str, Block],
         unknown: Callable[[str], ModelError] | None,
     ) -> None:
-        # With no table of names, S and Z can only be the variables.
-        self.tokens = [t.lower() if t in ("S", "Z") and not unknown else t for t in tokens]
+        self.has_table = unknown is not None  # without one, S and Z can only be the variables
+        self.tokens = [t.lower() if t in ("S", "Z") and not self.has_table else t for t in tokens]
         self.diagram, self.values, self.unknown = diagram, values, unknown
-        self.index = self.depth = self.open_exponents = 0
+        self.index = self.depth = self.exp_depth = 0
 
     @property
     def next_token(self) -> str:
@@ -293,17 +292,19 @@ class _Parser:
 
     def variable(self, letter: str) -> Block:
         """s goes with continuous time, and z with discrete time. A delay is in s in both."""
-        if letter == "s" and self.open_exponents:
+        if letter == "s" and self.exp_depth:
             return Block(variable(1))
-        if self.open_exponents:
+        if self.exp_depth:
             raise ModelError("a delay is written in s, as in exp(-2s); one sample is z^-1")
         if (letter == "z") == bool(self.diagram.dt):
             return Block(variable(1))
-        if {"s", "z"} <= set(self.tokens) and not {"exp", "e"} & set(self.tokens):
+        if {"s", "z"} <= set(self.tokens) and not {"exp", "e"} & set(map(str.lower, self.tokens)):
             reason = "the expression has both s and z; use s if continuous, or z if discrete"
         elif letter == "z":
             call = (
-                'LTI.MODEL("K/(z-a)", names, 0.1)' if self.unknown else 'LTI.TF("1/(z-0.5)", , 0.1)'
+                'LTI.MODEL("K/(z-a)", names, 0.1)'
+                if self.has_table
+                else 'LTI.TF("1/(z-0.5)", , 0.1)'
             )
             reason = f"an expression in z needs its sample time dt, as in {call}"
         else:
@@ -327,16 +328,17 @@ class _Parser:
     def exp(self) -> Block:
         if self.next_token not in _CLOSING_BRACKETS:
             raise self.unexpected("put the exponent in parentheses, as in e^(-L*s)")
-        self.open_exponents += 1
+        self.exp_depth += 1
         exponent = self.group()[0]
-        self.open_exponents -= 1
+        self.exp_depth -= 1
         terms = None if exponent.system or exponent.delay else exponent.ratio.as_linear()
         if terms is None:
             raise ModelError(
                 f"the exponent at the end of {self.text_so_far()} must be a number, or a number "
                 "times s, as in exp(-2s)"
             )
-        return Block(Ratio(terms[1].exp()), delay=-terms[0])
+        slope, constant = terms
+        return Block(Ratio(constant.exp()), delay=-slope)
 
     def sqrt(self) -> Block:
         value = self.group()[0].number
@@ -366,7 +368,8 @@ class _Parser:
             depth += (token in _CLOSING_BRACKETS) - (token in _CLOSING_BRACKETS.values())
             if not depth:
                 break
-            own += [k] * (depth == 1)
+            if depth == 1:
+                own.append(k)
         if all(self.tokens[k] != ";" for k in own):
             for k in reversed(own):
                 if _is_number(self.tokens[k]) and "," in self.tokens[k]:

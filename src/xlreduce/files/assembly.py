@@ -128,15 +128,18 @@ def _sample_time(parts: _Parts) -> float | None:
         try:
             values = source.read(Wanted(Role.SAMPLE_TIME, 1, 1)).values
         except ModelFileError as error:
+            group.lead.read(Wanted(next(iter(group.members))))  # --dt would not mend its faults
             raise ModelFileError(f"{error}; or state the sample time with --dt") from error
         if np.iscomplexobj(values):
             raise not_real(source.name)
         if not values.size:
             continue
         times[source.name] = float(values.item())
-        if values.item() and (source.doubtful or group.discrete_A):
-            other = f"belong to {group.discrete_A.name}" if group.discrete_A else "be a time step"
-            raise ModelFileError(f"{source.name} may {other}, and not to this model; {_STATE_DT}")
+        if values.item() and (source.doubtful or group.discrete_twin):
+            owner = group.discrete_twin.name if group.discrete_twin else "a simulation"
+            raise ModelFileError(
+                f"{source.name} may belong to {owner}, and not to this model; {_STATE_DT}"
+            )
         parts.labels.setdefault(Role.SAMPLE_TIME, source.name)
     if len(set(times.values())) > 1:
         found = join_names(f"{name} is {dt}" for name, dt in times.items())

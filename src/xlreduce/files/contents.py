@@ -63,7 +63,7 @@ DELAY_ROLES = Role.INPUT_DELAY, Role.OUTPUT_DELAY, Role.IO_DELAY
 
 
 class Habit(Enum):
-    """A way of saving a table, with the words for it in a note."""
+    """A way of saving a table, which a model's other tables likely share, in a note's words."""
 
     COMMAS = "commas between its numbers"
     DECIMAL_COMMAS = "decimal commas"
@@ -203,7 +203,9 @@ class SavedModel:
     delays: Delays
     notes: list[str]
     warnings: list[str]
-    labels: dict[str, str] = field(default_factory=dict)
+    labels: dict[str, str] = field(
+        default_factory=dict
+    )  # of separate variables; an object has none
 
     def label(self, part: str) -> str:
         return self.labels.get(part, f"{part} of {self.name}")
@@ -211,8 +213,9 @@ class SavedModel:
 
 @dataclass(frozen=True)
 class Source:
-    """A variable, file or range, read on demand. `key` gives its role; `name` is for messages.
+    """A variable, file or range, read on demand.
 
+    `key`, such as A, gives its role, and `name`, such as A.csv, is for messages.
     Only in a script is a variable ever `computed`, or a sample time `doubtful` because the script
     uses it for something else.
     """

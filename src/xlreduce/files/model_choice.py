@@ -15,6 +15,7 @@ from scipy.sparse import issparse
 from ..core.limits import STATES
 from .assembly import read_group
 from .contents import (
+    DELAY_ROLES,
     Array,
     Contents,
     Matrices,
@@ -27,7 +28,7 @@ from .contents import (
     as_dense,
 )
 from .errors import ModelFileError, ShapeError, join_names
-from .names import Group, Rank, find_groups, listed_group, no_model_error
+from .names import Group, Rank, find_groups, listed_group, no_model_error, splits
 
 Candidate = SavedModel | Group | Unreadable
 _MAX_MODELS_SHOWN = 40
@@ -49,7 +50,9 @@ def choose_model(
         raise ModelFileError(f"{saved.name} has its own outputs; leave out --collocated")
     if collocated:
         notes.append("The outputs are at the inputs (C = Bᵀ), as stated.")
-    if name and Role.E in saved.labels and "," in name and saved.labels[Role.E] not in name:
+    listed = _COMMA_OUTSIDE_BRACKETS.split(name or "")
+    E = saved.labels.get(Role.E)
+    if E and len(listed) > 1 and not {E, E.rpartition(".")[0]} & set(listed):
         warnings.append(
             f"{saved.labels[Role.E]} is not listed in --name, but goes with {saved.labels[Role.A]} "
             "and was taken as E. To leave it out, end the list with []."
@@ -60,6 +63,7 @@ def choose_model(
 
 def _note_unused(saved: SavedModel, contents: Contents) -> SavedModel:
     """Name the unused variables, since one may be a damping, a delay or a sample time."""
+    # A sample rate is only ever suggested as --dt, so it counts as unused.
     used = [name for part, name in saved.labels.items() if part != Role.SAMPLE_RATE]
     unused = [source.name for source in contents.sources if source.name not in used]
     notes, warnings = [], list(saved.warnings)
@@ -67,7 +71,7 @@ def _note_unused(saved: SavedModel, contents: Contents) -> SavedModel:
         notes.append(f"The model was read from {join_names(dict.fromkeys(used), 10)}.")
     if unused:
         notes.append(f"Not used: {join_names(unused)}.")
-    if delays := join_names(name for name in unused if "delay" in name.casefold()):
+    if delays := join_names(filter(_is_delay, unused)):
         warnings.append(f"{delays} was not applied. If it is the model's, use LTI.DELAY.")
     if isinstance(saved.form, SecondOrder) and 0 in saved.form.damping.shape and unused:
         warnings.append("the model has no damping. If the file holds it, call it D, E or C.")
@@ -78,6 +82,10 @@ def _note_unused(saved: SavedModel, contents: Contents) -> SavedModel:
     return replace(saved, notes=notes + saved.notes, warnings=warnings)
 
 
+def _is_delay(name: str) -> bool:
+    return "delay" in name.casefold() or any(split.role in DELAY_ROLES for split in splits(name))
+
+
 def _only_model(
     contents: Contents, candidates: list[Candidate], dt: float | None, *, collocated: bool
 ) -> SavedModel:
@@ -86,16 +94,17 @@ def _only_model(
     unreadable = [c for c in candidates if isinstance(c, Unreadable)]
     groups = [c for c in candidates if isinstance(c, Group)]
     ranks = {group: _rank(group) if len(groups) > 1 or objects else group.rank for group in groups}
+    # A model that cannot be read still competes, so that another is not taken in its place.
     found: dict[str, SavedModel | ModelFileError] = {m.name: m for m in _without_copies(objects)}
-    misfits: list[ModelFileError] = []
+    misfits: list[ModelFileError] = []  # groups whose sizes disagree, which may be no model at all
     best = min(ranks.values(), default=Rank.RARE)
-    is_outranked = best >= Rank.RARE and len(candidates) > len(groups)
+    is_outranked = best >= Rank.RARE and len(candidates) > len(groups)  # by a model object
     for group in (group for group in groups if ranks[group] == best and not is_outranked):
         try:
             saved = read_group(group, dt, collocated=collocated)
         except ShapeError as error:
-            is_guess = Role.NUM in group.members and best == Rank.RARE  # such as n and d
-            misfits += [] if is_guess else [error]
+            if not (Role.NUM in group.members and best == Rank.RARE):  # n and d were a guess
+                misfits.append(error)
         except ModelFileError as error:
             found[group.name] = error
         else:
@@ -123,10 +132,12 @@ def _only_model(
     if isinstance(result, ModelFileError):
         raise ModelFileError(f"{result}; {others}") if passed_over else result
     warnings = [f"{item.name} was passed over. It {item.reason}." for item in unreadable[:3]]
-    return replace(result, warnings=result.warnings + warnings + [f"{others}."] * bool(passed_over))
+    if passed_over:
+        warnings.append(f"{others}.")
+    return replace(result, warnings=result.warnings + warnings)
 
 
-def _rank(group: Group) -> int:
+def _rank(group: Group) -> Rank:
     """The rank of the names, unless A is a single number that is more likely an area or a gain."""
     if Role.A not in group.members or Role.B not in group.members:
         return group.rank
@@ -138,7 +149,7 @@ def _rank(group: Group) -> int:
     except ModelFileError:
         return group.rank
     is_lower_case = group.lead.key.rpartition(".")[2].islower()
-    return Rank.RARE + 1 if is_lower_case or B.shape[0] > 1 else group.rank
+    return Rank.UNLIKELY if is_lower_case or B.shape[0] > 1 else group.rank
 
 
 def _without_copies(objects: list[SavedModel]) -> list[SavedModel]:
@@ -194,7 +205,9 @@ def _matching_name(
     ):
         if found := [c for c in candidates if any(map(fits, _names([c])))]:
             return found
-    if any(source.name == name for source in contents.sources):
+    for source in (source for source in contents.sources if source.name == name):
+        if source.computed:
+            source.read(Wanted(Role.A))  # this raises the reason
         raise no_model_error(contents, name)
     models = join_names(dict.fromkeys(c.name for c in candidates), _MAX_MODELS_SHOWN)
     raise ModelFileError(

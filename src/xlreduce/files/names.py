@@ -58,16 +58,20 @@ _WORDS = {
     Role.OUTPUT_DELAY: f"output{_SEP}?delay",
     Role.IO_DELAY: f"io{_SEP}?delay",
 }
-# Other letters may touch a part only where a capital shows the border, as in sysA and Ad.
+# Other letters may touch a part only where a capital shows the border: sysA and Ad, but not bad.
 _WHOLE_WORD = (
-    r"(?:(?<![A-Za-z])|(?<=[a-z])(?=[A-Z]))(?=([A-Z])?)(?i:{})(?(1)(?![A-Z])|(?![A-Za-z]))"
+    r"(?:(?<![A-Za-z])|(?<=[a-z])(?=[A-Z]))"  # after no letter, or a capital after a small one
+    r"(?=([A-Z])?)(?i:{})"  # the part; group 1 is its first letter, if that is a capital
+    r"(?(1)(?![A-Z])|(?![A-Za-z]))"  # only after a capital may a small letter follow
 )
 _SPELLINGS = {
     **{role: re.compile(_WHOLE_WORD.format(word)) for role, word in _WORDS.items()},
     Role.NUM: re.compile("numerator|numer|num", re.IGNORECASE),
     Role.DEN: re.compile("denominator|denom|denum|deno|den", re.IGNORECASE),
 }
-_TIMING_ROLES = Role.SAMPLE_TIME, Role.SAMPLE_RATE, *DELAY_ROLES
+_SAMPLING_ROLES = Role.SAMPLE_TIME, Role.SAMPLE_RATE
+_TIMING_ROLES = *_SAMPLING_ROLES, *DELAY_ROLES
+_CONTINUOUS_SUFFIX = re.compile(r"(?:^|[.*])(?:c|s|ct|cont|continuous)$")
 _DISCRETE_SUFFIXES = "d", "z", "dt", "dis", "disc", "discrete"
 _ABC = Role.A, Role.B, Role.C
 
@@ -78,6 +82,7 @@ class Rank(IntEnum):
     PLAIN = 0  # A, B and C
     USUAL = 1  # plant_A or num
     RARE = 2  # names that often mean something else, such as M and K, or z, p and k
+    UNLIKELY = 3  # an A that is a single number, and more likely an area or a gain
 
 
 class ModelForm(NamedTuple):
@@ -88,15 +93,17 @@ class ModelForm(NamedTuple):
     rank: Rank
 
 
+_FIRST_ORDER = ModelForm(_ABC, FIRST_ORDER_ROLES, Rank.USUAL)
+_SECOND_ORDER = ModelForm((Role.M, Role.K, Role.B), SECOND_ORDER_ROLES, Rank.RARE)
 FORMS = (
-    ModelForm(_ABC, FIRST_ORDER_ROLES, Rank.USUAL),
+    _FIRST_ORDER,
     ModelForm((Role.ABCD,), (Role.ABCD, Role.NX), Rank.USUAL),
     ModelForm(POLYNOMIAL_ROLES, (*POLYNOMIAL_ROLES, Role.VARIABLE), Rank.USUAL),
-    ModelForm((Role.M, Role.K, Role.B), SECOND_ORDER_ROLES, Rank.RARE),
+    _SECOND_ORDER,
     ModelForm(ZPK_ROLES, ZPK_ROLES, Rank.RARE),
 )
-_COLLOCATED_FORMS = FORMS[0]._replace(needed=(Role.A, Role.B)), FORMS[3]
-_SHORT_POLYNOMIALS = (Role.N, Role.D), (Role.B, Role.A)
+_COLLOCATED_FORMS = _FIRST_ORDER._replace(needed=(Role.A, Role.B)), _SECOND_ORDER
+_SHORT_POLYNOMIALS = (Role.N, Role.D), (Role.B, Role.A)  # n/d, or a filter's b/a
 
 
 class Split(NamedTuple):
@@ -112,7 +119,7 @@ class Group:
     """The sources of one model, by role. A role with several sources is ambiguous.
 
     `name` is what --name takes. `optional` parts are left out if they do not fit. `mass` is an M
-    that the model does not use, and `discrete_A` an Ad that may own its sample time.
+    that the model does not use, and `discrete_twin` an Ad or numd that may own its sample time.
     """
 
     name: str
@@ -120,11 +127,11 @@ class Group:
     rank: Rank
     optional: Sequence[Role] = ()
     mass: Source | None = None
-    discrete_A: Source | None = None
+    discrete_twin: Source | None = None
 
     @property
     def lead(self) -> Source:
-        """The source of A, ABCD, M, the numerator or the zeros."""
+        """The first member: the source of A, ABCD, M, the numerator or the zeros."""
         return next(iter(self.members.values()))[0]
 
 
@@ -173,7 +180,8 @@ def find_groups(contents: Contents, *, collocated: bool) -> list[Group]:
                     group = replace(group, rank=Rank.RARE)
                 elif form.needed[0] is Role.A and not (key or contents.calls):
                     group = replace(group, rank=Rank.PLAIN)
-                groups += [group] * (group.lead.name not in taken)
+                if group.lead.name not in taken:
+                    groups.append(group)
         for num, den in () if collocated else _SHORT_POLYNOMIALS:
             if num in own and den in own and not (den is Role.A and Role.C in own):
                 groups.append(index.group(key, {Role.NUM: own[num], Role.DEN: own[den]}, Rank.RARE))
@@ -184,6 +192,7 @@ def listed_group(contents: Contents, names: list[str], *, collocated: bool) -> G
     """The group that --name lists, such as num,den or A,B,C,D. A last [] means that that is all."""
     is_whole = names[-1] == "[]"
     names = names[:-1] if is_whole else names
+    names = list(filter(None, names))
     by_name = {name: source for source in contents.sources for name in (source.key, source.name)}
     if missing := [name for name in names if name not in by_name]:
         raise ModelFileError(
@@ -195,16 +204,17 @@ def listed_group(contents: Contents, names: list[str], *, collocated: bool) -> G
     key = split.key if split else lead.key.rpartition(".")[0].casefold()
     index = _Index(contents.sources)
     own = index.members.get(key, {})
+    # In each union the first `listed` puts the lead first, and the second overrules the rest.
     group = index.group(key, listed | _select(own, [Role.E, Role.VARIABLE]) | listed, Rank.PLAIN)
-    members = listed | _select(group.members, [*_TIMING_ROLES[:2], Role.VARIABLE]) | listed
+    members = listed | _select(group.members, [*_SAMPLING_ROLES, Role.VARIABLE]) | listed
     E = None if Role.E in listed else group.members.get(Role.E)
     if is_whole or Role.A not in listed:
         return replace(group, members=members, optional=(), mass=None)
-    if not E or Role.E in group.optional:
+    if not E or Role.E in group.optional:  # there is no unlisted E, or only a small e
         return replace(group, members=members, optional=())
-    if split and split.role is Role.A:
+    if split and split.role is Role.A:  # an unlisted E1 goes with A1, if it fits
         return replace(group, members=members | {Role.E: E}, optional=[Role.E])
-    return replace(group, members=members, optional=(), mass=E[0])
+    return replace(group, members=members, optional=(), mass=E[0])  # it may go with any name
 
 
 def _listed_roles(sources: list[Source], *, collocated: bool) -> Members:
@@ -225,19 +235,23 @@ def _listed_roles(sources: list[Source], *, collocated: bool) -> Members:
 
 def no_model_error(contents: Contents, wanted: str = "") -> ModelFileError:
     """The error when no group is complete, or the group of the source `wanted` is not."""
-    groups = [
-        own
-        for own in _Index(contents.sources).members.values()
-        if not wanted or any(source.name == wanted for found in own.values() for source in found)
-    ]
+    groups = list(_Index(contents.sources).members.values())
+    roles = {role for own in groups for role in own}
+    if wanted:
+        groups = [own for own in groups if any(s.name == wanted for f in own.values() for s in f)]
     nearest = max(groups, key=lambda own: sum(role in own for role in _ABC), default={})
     missing, advice = " or ".join(role for role in _ABC if role not in nearest), contents.advice
-    if missing == Role.C:
+    lack = f"no matrix {missing}"
+    if roles >= set(_ABC):
+        lack = f"no model called {wanted}" if wanted else "no A, B and C that are named alike"
+    elif missing == Role.C:
         advice = f"if the outputs are at the inputs (C = Bᵀ) add --collocated, or else {advice}"
     elif Role.A not in nearest and any({Role.M, Role.K} <= own.keys() for own in groups):
-        missing, advice = "B", "save the B of M q'' + D q' + K q = B u beside M and K"
+        lack, advice = "no matrix B", "save the B of M q'' + D q' + K q = B u beside M and K"
+    elif Role.A not in nearest and len(roles & set(POLYNOMIAL_ROLES)) == 1:
+        lack = "no den" if Role.NUM in roles else "no num"
     return ModelFileError(
-        f"{contents.name} has no matrix {missing} (it holds {contents.summary()}); "
+        f"{contents.name} has {lack} (it holds {contents.summary()}); "
         f"{advice}, or list the variables as in --name A1,B1,C1,D1 or --name top,bottom"
     )
 
@@ -264,9 +278,12 @@ class _Index:
         """The group with these parts, its sample time and delays, and what it inherits."""
         own = self.members.get(key, {})
         # A workspace may have a number a, a disturbance d or an error e beside its matrices.
-        members = {role: self._capitals(role, found) or found for role, found in parts.items()}
-        members = members if Role.B in parts else parts
-        lead = next(iter(members.values()))[0]
+        # Capitals tell nothing in the forms that have no B, where z, p and k are usual.
+        members = {
+            role: (Role.B in parts and self._capitals(role, found)) or found
+            for role, found in parts.items()
+        }
+        lead_role, (lead, *_) = next(iter(members.items()))
         has_capitals = Role.A in parts and self._capitals(Role.A, parts[Role.A])
         optional = [
             role
@@ -277,11 +294,12 @@ class _Index:
         if Role.M in members:  # a dt beside a structure is the step of a simulation
             members.pop(Role.SAMPLE_TIME, None)
         masses = self._capitals(Role.M, own.get(Role.M, [])) if Role.A in members else []
-        siblings = (self.members.get(f"{key}.{end}".lstrip("."), {}) for end in _DISCRETE_SUFFIXES)
-        discrete_A = next((sibling[Role.A][0] for sibling in siblings if Role.A in sibling), None)
+        stem = _CONTINUOUS_SUFFIX.sub("", key)
+        siblings = (self.members.get(f"{stem}.{end}".lstrip("."), {}) for end in _DISCRETE_SUFFIXES)
+        twin = next((sibling[lead_role][0] for sibling in siblings if lead_role in sibling), None)
         is_prefix = key and Role.B in members and lead.key.casefold().startswith(key)
         name = lead.key[: len(key)] if is_prefix else lead.key
-        return Group(name, members, rank, optional, next(iter(masses), None), discrete_A)
+        return Group(name, members, rank, optional, next(iter(masses), None), twin)
 
     def _inherited(self, key: str, parts: Members) -> Members:
         """What a group takes from those around it: Ad a plain Ts, and plant_A a lone D."""
@@ -290,7 +308,7 @@ class _Index:
         while key:
             key = key[: max(key.rfind("."), key.rfind("*"), 0)]
             outer = self.members.get(key, {})
-            shared = [*_TIMING_ROLES[:2]] * is_discrete
+            shared = list(_SAMPLING_ROLES) if is_discrete else []
             if not all(role in outer for role in _ABC):
                 matrices = (Role.D, Role.E) if Role.A in parts else ()
                 shared = [

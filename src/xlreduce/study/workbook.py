@@ -1,7 +1,7 @@
 """Puts a study's sheets together.
 
 They refer to each other's cells through defined names, such as `order` and `full_model`.
-Each visible sheet but Code prints on one page, or Reduced on two, so a report has seven at most.
+A printed report has at most seven pages: two for Reduced, none for Code, and one for each other.
 """
 
 from dataclasses import replace
@@ -76,6 +76,7 @@ def write_study_sheets(
     overview.print_up_to(write_record(overview, record))
     if plan.channels > 1:
         detail_sheets.write_channels(sheets["channels"], working, plan)
+    # The controller or plant has a sheet if it is a matrix, and otherwise a cell on the first one.
     loop_sheets.write_partner(sheets.get(plan.partner.role), working, plan)
     loop_sheets.write_loop(sheets["loop"], working, plan)
     result_sheets.write_reduced(sheets["reduced"], working, plan)

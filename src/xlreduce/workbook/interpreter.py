@@ -95,6 +95,11 @@ class PrecedentFinder(Interpreter):
         if isinstance(node, Call) and node.name not in special_forms.REFERENCE_FORMS:
             for argument in node.arguments:
                 self.evaluate(argument)
+            if node.name in ("SUMIF", "AVERAGEIF") and len(node.arguments) == 3:
+                # The third range is read at the size of the first.
+                tested, _, summed = map(Interpreter(**vars(self)).evaluate, node.arguments)
+                if isinstance(tested, Area) and isinstance(summed, Area):
+                    self.cells(summed.resized(tested.height, tested.width))
             return None
         if isinstance(node, Call):
             found = Interpreter(**vars(self)).evaluate(node)

@@ -127,3 +127,31 @@ def test_data_that_counts_up_is_kept(tmp_path):
 )
 def test_refusals(tmp_path, texts, cause):
     assert_refused(save_texts(tmp_path, **SPACED | {"B": "5\n6"} | texts), cause)
+
+
+def test_the_unit_one_per_second_is_no_line_of_numbers(tmp_path):
+    texts = {"A": "x1;x2\n-1,5;1\n0;-2,5", "B": "u\n1/s\n1,09\n0,88", "C": "x1;x2\n1;0"}
+    assert_reads(
+        save_texts(tmp_path, **texts),
+        A=[[-1.5, 1], [0, -2.5]],
+        B=[[1.09], [0.88]],
+        C=[[1, 0]],
+        D=[[0]],
+    )
+
+
+def test_a_blank_corner_beside_ones_is_a_zero(tmp_path):
+    save_texts(tmp_path, A=",1\n1,-3", B="0\n1", C="1,0")
+    assert_reads(tmp_path, A=[[0, 1], [1, -3]], B=[[0], [1]], C=[[1, 0]], D=[[0]])
+
+
+@pytest.mark.parametrize(
+    ("den", "cause"),
+    [
+        ("2*sqrt(2),2,3", "field 1, holds"),
+        ("1/LC,2,3", "field 1, holds"),
+        ("1\n\n4\n", "blank line"),
+    ],
+)
+def test_a_polynomial_loses_no_coefficient(tmp_path, den, cause):
+    assert_refused(save_texts(tmp_path, num="1", den=den), cause)

@@ -86,7 +86,6 @@ def test_statements_that_change_nothing(tmp_path, rest):
         "G = ss(A, B, C, D, 'TimeUnit', 'hours');",
         "x = [1 2\nA(1) = 0;",
         "K = lqr(A, B, eye(3), eye(2)); loop = ss(A - B*K, B, C, D);",
-        "step(ss(A, B, C, D, 0.1))",
         "G = tf(1, [1 1]) * tf(2, [1 3]);",
         "P = ss(A, B, C, D); G = 2*P;",
         "P = ss(A, B, C, D); G = feedback(P, eye(2));",
@@ -177,7 +176,7 @@ def test_filter(tmp_path, call):
 
 def test_time_step_is_not_taken_for_the_sample_time(tmp_path):
     path = script(tmp_path, PLANT + "dt = 0.1; x = x + dt*A*x;")
-    assert_refused(path, "dt may be a time step.*--dt 0")
+    assert_refused(path, "dt may belong to a simulation.*--dt 0")
     assert_reads(path, stated=0)
 
 
@@ -270,3 +269,19 @@ def test_any_edit_gives_a_model_or_a_refusal(tmp_path_factory, edit, at):
             )
         except ModelFileError as error:
             assert "; " in str(error)
+
+
+def test_a_model_that_is_made_inside_a_plot_keeps_its_sample_time(tmp_path):
+    assert_reads(script(tmp_path, PLANT + "step(ss(A, B, C, D, 0.1), 5)"), dt=0.1)
+
+
+def test_a_filter_has_rising_powers_of_the_delay(tmp_path):
+    path = script(tmp_path, "num = [2 1]; den = [1 -0.5 0.25]; y = filter(num, den, u);")
+    assert read_model_file(path, None, 0.1).model.D.tolist() == [[2]]
+
+
+@pytest.mark.parametrize("use", ["G = inv(P)", "G = [P P]", "G = P(1, 2)"])
+def test_a_model_that_is_derived_from_another_is_not_passed_over(tmp_path, use):
+    path = script(tmp_path, f"{PLANT}P = ss(A, B, C, D);\n{use};")
+    assert_refused(path, "several models")
+    assert_refused(path, "line 6 .* builds a model", name="G")

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...cells.numbers import held, is_blank, is_word, number
+from ...cells.numbers import held, is_blank, is_word, number, quoted
 from ...cells.selection import Place, Row, cell_at
 from ..contents import (
     EMPTY,
@@ -27,6 +27,7 @@ from ..errors import ModelFileError
 from ..limits import check_table_shape
 
 _LIST_ROLES = *POLYNOMIAL_ROLES, *ZPK_ROLES
+_ARITHMETIC = re.compile(r"[\w.()^-]+(?: ?[*/+] ?[\w.()^-]+)+|sqrt\(.*")
 MISSING_VALUE = re.compile(r"\s*(?:<?n/?a>?|null|none|missing|[-–—.?])\s*", re.IGNORECASE)
 _UNIT_THAT_STARTS_WITH_ONE = re.compile(r"\s*[(\[]?1 ?/ ?[^\W\d].*|\s*[(\[]1[)\]]\s*")
 
@@ -50,14 +51,18 @@ def read_table(wanted: Wanted, table: Table) -> Reading:
     if not rows:
         return Reading(table.name, EMPTY)
     remarks = _check_borders(table, rows, columns)
+    if wanted.role in _LIST_ROLES:
+        remarks += _check_first_entry(table, rows, columns)
+    if wanted.role in POLYNOMIAL_ROLES and len(columns) == 1:
+        rows = list(range(rows[0], rows[-1] + 1))  # a blank in the column is a coefficient of 0
     # A blank after a polynomial is padding. Read as a zero, it would multiply the polynomial by s.
     if table.exact_edges and wanted.role not in _LIST_ROLES:
         rows, columns = _with_blank_edges(table, rows, columns)
     numbering = _numbering(wanted, table, rows, columns)
-    rows, columns = (
-        rows[Habit.COLUMN_NUMBERS in numbering :],
-        columns[Habit.ROW_NUMBERS in numbering :],
-    )
+    if Habit.COLUMN_NUMBERS in numbering:
+        rows = rows[1:]
+    if Habit.ROW_NUMBERS in numbering:
+        columns = columns[1:]
     check_table_shape(wanted.role, table.name, (len(rows), len(columns)))
     values = np.array([_row_values(table, i, columns) for i in rows])
     blanks = np.isnan(values)
@@ -117,6 +122,16 @@ def _check_borders(table: Table, rows: list[int], columns: range) -> list[str]:
     return remarks
 
 
+def _check_first_entry(table: Table, rows: list[int], columns: range) -> list[str]:
+    """No size shows that a list has lost its first entry, so text before it must be no formula."""
+    i, j = (rows[0], columns[0] - 1) if len(rows) == 1 and columns[0] else (rows[0] - 1, columns[0])
+    if i < 0 or is_blank(before := cell_at(table.cells, i, j)):
+        return []
+    if _ARITHMETIC.fullmatch(str(before)):
+        raise _not_a_number(table, i, j)
+    return [f"{quoted(str(before))} taken as its label"]
+
+
 def _are_dashes_below_headings(table: Table, places: list[Place]) -> bool:
     """Whether this is a row of units for quantities that have none."""
     cells = table.cells
@@ -158,18 +173,23 @@ def _numbering(wanted: Wanted, table: Table, rows: list[int], columns: range) ->
         [cell_at(cells, top, j) for j in columns],
         [cell_at(cells, i, left) for i in rows],
     )
-    if number(header[0]) is None and _counts_up(header[1:]) and _counts_up(index[1:]):
+    # A blank corner. With one entry, only 0 and 0 are an index: [0 1; 1 -3] is a plausible A.
+    is_count = len(rows) * len(columns) > 4 or not any(map(number, header[1:] + index[1:]))
+    if number(header[0]) is None and is_count and _counts_up(header[1:]) and _counts_up(index[1:]):
         return [Habit.COLUMN_NUMBERS, Habit.ROW_NUMBERS]
+    # Headings over every column but the first.
     has_heading = [top > 0 and not is_blank(cell_at(cells, top - 1, j)) for j in columns]
     if len(columns) > 1 and _counts_up(index) and not has_heading[0] and all(has_heading[1:]):
         return [Habit.ROW_NUMBERS]
 
+    # Otherwise a line that counts up is an index if the matrix is one line too large with it. Where
+    # the size is not known, it is one if the first matrix had an index.
     height, width = wanted.rows, wanted.columns
     if wanted.role in SQUARE_ROLES and not height:
         height = width = min(len(rows), len(columns))
     elif wanted.role in _LIST_ROLES and 1 in (len(rows), len(columns)):
         return []  # a leading 1 is a coefficient
-    elif wanted.role in (Role.DEN, Role.POLES):
+    elif wanted.role in (Role.DEN, Role.POLES):  # these are a single row or column
         height, width = (1, None) if len(rows) == 2 and _counts_up(header) else (None, 1)
     lines = (
         (Habit.COLUMN_NUMBERS, header, len(rows), height),

@@ -8,7 +8,7 @@ from dataclasses import replace
 from ...cells.literals import plain_floats
 from ...cells.numbers import is_word
 from ...core.limits import SPARSE_STATES
-from ..contents import SQUARE_ROLES, Habit, Reading, Role, Wanted
+from ..contents import POLYNOMIAL_ROLES, SQUARE_ROLES, Habit, Reading, Role, Wanted
 from ..errors import ModelFileError, damaged
 from ..limits import MAX_TABLE_SIDE, check_table_shape
 from .cell_table import MISSING_VALUE, Table, read_table
@@ -23,7 +23,8 @@ _QUOTED_FIELD = re.compile(r'"[^"]*"')
 _SPACE_RUN = re.compile(r"[ \t]{2,}|\t")  # not the no-break spaces that group digits
 _COMMA_AFTER_WORD = re.compile(r"(?<=[^\W\d]),")  # never a decimal comma
 _DIGIT = re.compile("[0-9]")
-_STARTS_WITH_NUMBER = re.compile(r"[\s,;|]*[-+]?[.,]?[0-9]")
+_STARTS_WITH_NUMBER = re.compile(r"[\s,;|]*(?!1 ?/)[-+]?[.,]?[0-9]")  # 1/s is a unit
+_BLANK_LINE_BETWEEN_NUMBERS = re.compile(r"[0-9.] *\n *\n\s*[-+.0-9]")
 # Either follows a number or a label with no comma. One in a note after the numbers does not count.
 _SEMICOLON_OR_BAR = re.compile(r"[0-9.]\s*([;|])|^[^,]*?([;|])")
 _SPACE_BETWEEN_NUMBERS = re.compile(r"(?<!\S)[-+]?[0-9][-+0-9,eEdD]*(?<!,) +[-+]?[0-9]")
@@ -54,6 +55,12 @@ def read_delimited(wanted: Wanted, name: str, text: str) -> Reading:
     reading = read_table(
         wanted, Table(name, cells, lambda i, j: f"line {numbers[i]}, field {j + 1}")
     )
+    is_column = wanted.role in POLYNOMIAL_ROLES and max(map(len, cells), default=0) == 1
+    # A file with a blank line after every line, the last included, has lost nothing.
+    if is_column and _BLANK_LINE_BETWEEN_NUMBERS.search(text) and not text.endswith("\n\n"):
+        raise ModelFileError(
+            f"{name} has a blank line among its coefficients; write 0, or delete it"
+        )
     habits = set(reading.habits)
     if mark == "," or (separator == ";" and mark != "."):
         habits.add(Habit.DECIMAL_COMMAS)

@@ -70,6 +70,14 @@ _CONVERSION = re.compile(
     r"(?:ss|tf|zpk)\s*\(\s*(?:[A-Za-z][\w.]*|'\w*'.*)\s*\)"
     r"|(?:c2d|d2c|d2d|minreal|balreal|balred|canon)\s*\([\w.,'\s]*\)"
 )
+# These take coefficients or matrices that can only be those of a discrete model.
+_IMPLIED_CALLS = {
+    **dict.fromkeys(("filter", "freqz", "impz"), "filt({}, {})"),
+    **dict.fromkeys(("dstep", "dimpulse", "dlsim"), "ss({}, {}, {}, {}, [])"),
+}
+_USE_OF_MODEL = re.compile(
+    rf"(step|impulse|lsim|bode|nyquist|margin|rlocus|pzmap|{'|'.join(_IMPLIED_CALLS)})\s*\((.*)\)"
+)
 _OPERAND = re.compile(r"(?<![\w.])[A-Za-z][\w.]*")
 # OpenModelica writes the time at which it linearized as Ts.
 _STOP_TIME = re.compile(r"\bTs\s*=[^%\n]*%+ *stop time", re.IGNORECASE)
@@ -84,6 +92,8 @@ def read_script(path: Path) -> Contents:
     code = list(_own_statements(path.name, text))
     for (line, statement), block in code:
         *targets, value = split_outside_brackets(statement, _ASSIGNMENT_SIGN)
+        if used := _model_used(value, variables):
+            targets, value = [], used
         builds_model = _builds_model(value, models)
         is_repeat = any(variables.assigned[name].text == value for name in calls)
         if builds_model and not targets:
@@ -91,9 +101,13 @@ def read_script(path: Path) -> Contents:
         names = _assign(variables, line, targets, value, block)
         title = names[0] if names else f"line{line}"
         if builds_model and not is_repeat and title not in calls:
-            calls[title] = _call(variables, title, line, value) or _unread(
-                variables, title, line, value
-            )
+            calls[title] = _call(variables, title, line, value)
+            if not calls[title] and _MODEL_CALL.search(value):
+                warnings.append(
+                    f"line {line} of {path.name} was not read, and may give the model a sample "
+                    "time or a delay."
+                )
+            calls[title] = calls[title] or _unread(variables, title, line, value)
         elif not names and _may_assign(variables, statement):
             warnings.append(f"line {line} of {path.name} was not run, and may change the model.")
         if builds_model or _CONVERSION.fullmatch(value):
@@ -124,13 +138,31 @@ def _assign(
     return names
 
 
+def _model_used(text: str, variables: Variables) -> str:
+    """The call that makes the model of step(tf(n, d)), or that filter(b, a, u) implies, or ""."""
+    use = _USE_OF_MODEL.fullmatch(text)
+    arguments = split_outside_brackets(use[2], ",") if use else []
+    if use and use[1] in _IMPLIED_CALLS:
+        template = _IMPLIED_CALLS[use[1]]
+        known = [variables.assigned.get(name) for name in arguments[: template.count("{}")]]
+        is_literal = all(each and each.values is not None for each in known)
+        return (
+            template.format(*arguments) if is_literal and len(known) == template.count("{}") else ""
+        )
+    calls = [argument for argument in arguments if _MODEL_FUNCTION.search(argument)]
+    return calls[0] if len(calls) == 1 else ""
+
+
 def _builds_model(text: str, models: set[str]) -> bool:
     """Whether this calls a function that makes a new model, or does arithmetic on one."""
     if _CONVERSION.fullmatch(text):
         return False
     if _MODEL_FUNCTION.search(text):
         return True
-    terms = split_outside_brackets(text.strip("[] "), r"\.?[-+*/\\^;,]")
+    called = re.match(r"inv\s*\(\s*([\w.]+)|([\w.]+)\s*\(", text)  # as in inv(G) and G(1, 2)
+    if called and (called[1] or called[2]) in models:
+        return True
+    terms = split_outside_brackets(text.strip("[] "), r"\s*\.?[-+*/\\^;,]\s*|\s+")
     operands = (
         word for term in terms for word in _OPERAND.findall(term) if term[:1] == "(" or term == word
     )

@@ -14,7 +14,7 @@ from ..calculation import Calculation, Outcome
 from ..errors import Damaged, Unevaluable
 from ..interpreter import Interpreter
 from ..syntax import Call, Node, parse
-from ..values import as_stored, flat, to_text
+from ..values import as_stored, flat, to_text, values_agree
 from .package import Element, Package, add_child, child, relationships_part
 from .reading import cells_in, row_number
 
@@ -22,6 +22,7 @@ _NEEDS_ESCAPE = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x
 _XML_SPACE = "{http://www.w3.org/XML/1998/namespace}space"
 
 _CONTENT_TYPES_PART = "[Content_Types].xml"
+_BEFORE_CALCULATION_SETTINGS = "sheets", "functionGroups", "externalReferences", "definedNames"
 _METADATA_TYPE = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheetMetadata+xml"
 _METADATA_LINK = "http://schemas.openxmlformats.org/officeDocument/2006/relationships/sheetMetadata"
 _METADATA_XML = """\
@@ -42,6 +43,7 @@ _METADATA_XML = """\
 
 
 def patch_sheets(package: Package, calculation: Calculation) -> None:
+    has_changes = False
     for sheet in calculation.book.sheets.values():
         outcomes = {f: calculation.outcomes[f] for f in sheet.formulas if f in calculation.outcomes}
         if not outcomes:
@@ -52,6 +54,7 @@ def patch_sheets(package: Package, calculation: Calculation) -> None:
             unshare_formulas(sheet, cells)  # an array formula cannot be shared
         for row, column, value in _changes(sheet, outcomes, calculation):
             write_value(cells.at(row, column), value)
+            has_changes |= not values_agree(sheet.stored_value(row, column), value)
         for formula, outcome in outcomes.items():
             area, corner = outcome.area, outcome.values[0][0]
             cell = cells.at(area.top, area.left)
@@ -64,6 +67,19 @@ def patch_sheets(package: Package, calculation: Calculation) -> None:
             if as_stored(corner) != corner:  # an error that the file cannot store exactly
                 _set_formula_attributes(cell, ca="1")  # Excel recalculates it on opening
         package.replace(sheet.part, root)
+    if has_changes and calculation.blamed:
+        _mark_as_stale(package, calculation.book.part)
+
+
+def _mark_as_stale(package: Package, book_part: str) -> None:
+    """Ask for a calculation on opening, so that no program trusts the values that were kept."""
+    root = package.read(book_part)
+    if (settings := child(root, "calcPr")) is None:
+        before = [child(root, tag) for tag in _BEFORE_CALCULATION_SETTINGS]
+        settings = add_child(root, "calcPr")
+        [each for each in before if each is not None][-1].addnext(settings)
+    settings.set("fullCalcOnLoad", "1")
+    package.replace(book_part, root)
 
 
 def _changes(
