@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from benchmarks import accuracy, largest, memory, refusals, small, speed
+from benchmarks import accuracy, delays, largest, memory, refusals, small, speed
 
 PARTS = (
     "errors",
@@ -15,6 +15,7 @@ PARTS = (
     "verification",
     "imports",
     "sweep",
+    "delays",
     "peak",
     "growth",
     "leaks",
@@ -40,6 +41,7 @@ def main(parts: tuple[str, ...], models: Path | None, size: tuple[int, ...]) -> 
         "verification": partial(speed.verification, models),
         "imports": speed.imports,
         "sweep": partial(speed.sweep, models),
+        "delays": delays.delays,
     }
     on_linux = {
         "peak": memory.peak,

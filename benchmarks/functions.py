@@ -57,6 +57,7 @@ def _call(name: str, n: int) -> tuple[tuple[Any, ...], Callable[[], object] | No
         "LTI.SCALE": ((G, 2.0), lambda: 2 * full()),
         "LTI.LOOP": ((G, _PI), lambda: control.feedback(full() * K)),
         "LTI.DELAY": ((G, 0.1), None),
+        "LTI.PADE": ((FUNCTIONS["LTI.DELAY"](G, 0.1),), None),
         "LTI.C2D": ((G, 0.01), lambda: control.c2d(full(), 0.01)),
         "LTI.EXPORT": ((G, "matlab"), None),
         "LTI.PAD": ((G, 200.0), None),

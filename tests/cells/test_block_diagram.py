@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import brentq
 
 from tests.support import oracles
-from tests.support.formulas import call, columns, is_error, metrics, order_of, parsed, ss, tf
+from tests.support.formulas import call, columns, is_error, metrics, order_of, ss, tf
 from tests.support.plants import peer
 
 POINTS = np.array([0.3 + 1.2j, 1.5 + 0.2j, 4 + 9j])
@@ -139,12 +139,14 @@ def test_delays_in_sums_and_loops(expression, top):
     terms = {"s": s, "exp": np.exp, "feedback": lambda G, H: G / (1 + G * H)}
     wanted = eval(expression.replace("^", "**"), terms)  # The test's own text.
     found = oracles.response(call("LTI.MODEL", expression), s)[:, 0, 0]
+    assert_allclose(found, wanted, atol=1e-9 * np.abs(wanted).max())
+    found = oracles.response(call("LTI.PADE", expression), s)[:, 0, 0]
     assert_allclose(found, wanted, atol=1e-3 * np.abs(wanted).max())
 
 
 def test_the_order_follows_the_gain_and_not_the_units():
     texts = "exp(-s)/(s+1)^4", "1e9exp(-1e-5s)/(1e-5s+1)^4", "exp(-s)/(9s+1)", "exp(-s)"
-    assert [order_of(call("LTI.TF", text)) for text in texts] == [4 + 6, 4 + 6, 1 + 14, 20]
+    assert [order_of(call("LTI.PADE", text)) for text in texts] == [4 + 6, 4 + 6, 1 + 14, 20]
 
 
 def test_a_column_with_a_delay_in_each_channel():
@@ -156,15 +158,17 @@ def test_a_column_with_a_delay_in_each_channel():
     column = call("LTI.SS", cells)
     assert column == call("LTI.MODEL", cells)
     wanted = gains * np.exp(-delays * s) / (lags * s + 1)
-    assert_allclose(oracles.response(column, s.ravel()), wanted, rtol=2e-4)
+    assert_allclose(oracles.response(column, s.ravel()), wanted, rtol=1e-12)
 
 
 def test_a_resonance_beyond_any_approximation_is_refused():
-    assert is_error(call("HSVD", "exp(-s)/(1e-6s^2+1e-5s+1)"), "model: ", "159 turns", "LTI.DELAY")
+    assert is_error(call("LTI.PADE", "exp(-s)/(1e-6s^2+1e-5s+1)"), "the gain has", "159 turns")
 
 
 def test_a_discrete_delay_is_whole_samples():
-    assert parsed(call("LTI.TF", "exp(-0.3s)/(z-0.5)", None, 0.1))["den"].tolist()[2:] == [0] * 3
+    model = call("LTI.TF", "exp(-0.3s)/(z-0.5)", None, 0.1)
+    assert model == "{'num': [1.0], 'den': [1.0, -0.5], 'dt': 0.1, 'delay': 0.3}"
+    assert call("LTI.GET", model, "den") == [[1, -0.5, 0, 0, 0]]
     assert is_error(call("LTI.TF", "exp(-0.25s)/(z-0.5)", None, 0.1), "num: ", "whole samples")
 
 
@@ -177,7 +181,7 @@ def test_the_delays_of_a_smith_predictor_cancel(delay):
     names = {"G": "1/(10s+1)", "C": "10(1+1/(10s))", "L": delay, "P": "G*exp(-L*s)"}
     names["K"] = "feedback(C, G*(1-exp(-L*s)))"
     closed = call("LTI.MODEL", "feedback(P*K, 1)", [list(row) for row in names.items()])
-    assert step(closed, [delay + 20, 3_000]) == pytest.approx([1, 1], abs=0.02)
+    assert step(closed, [delay + 20, 3_000]) == pytest.approx([1 - np.exp(-20), 1], abs=1e-5)
 
 
 def test_a_hold_has_no_integrator():
@@ -188,23 +192,27 @@ def test_a_hold_has_no_integrator():
 @pytest.mark.parametrize("delay", [1, 10, 30, 100, 150])
 def test_a_long_delay_keeps_the_rise_time_and_is_fitted_as_a_delay(delay):
     text = f"exp(-{delay}s)/(s+1)"
-    assert metrics(call("LTI.COMPARE", text, text))["rise_time"][0] == pytest.approx(2.2, rel=0.06)
+    assert metrics(call("LTI.COMPARE", text, text))["rise_time"][0] == pytest.approx(
+        np.log(9), rel=1e-5
+    )
     assert dict(call("LTI.DEADTIME", text))["model"] == f"1*exp(-{delay}s)/(1s+1)"
 
 
 def test_short_delays_give_matrices_that_another_program_can_simulate():
-    G = peer(call("LTI.MODEL", [["exp(-0.001s)/(0.01s+1)", "exp(-0.002s)/(0.02s+1)"]]))
+    G = peer(
+        call("LTI.PADE", call("LTI.SS", [["exp(-0.001s)/(0.01s+1)", "exp(-0.002s)/(0.02s+1)"]]))
+    )
     response = control.step_response(G, np.linspace(0, 0.1, 101)).outputs[0, :, -1]
     assert response == pytest.approx(1 - np.exp([-9.9, -4.9]), abs=1e-5)
 
 
 @pytest.mark.parametrize("delay", [1e-6, 1e-3, 1, 7, 1e3])
 @pytest.mark.parametrize("rest", ["1", "(2+1/s+s)", "1/(3s+1)", "1/(s(s+1)^2)", "s/(s+1)^2"])
-def test_a_delay_as_polynomials(rest, delay):
+def test_an_approximated_delay_as_polynomials(rest, delay):
     rest = rest.replace("s", f"({delay}s)")
     s = 1j * np.geomspace(1e-4, 4.5, 20) / delay
     wanted = oracles.response(call("LTI.TF", rest + "*1"), s) * np.exp(-delay * s)[:, None, None]
-    found = call("LTI.TF", f"exp(-{delay}s)*{rest}")
+    found = call("LTI.TF", call("LTI.PADE", f"exp(-{delay}s)*{rest}"))
     assert_allclose(oracles.response(found, s), wanted, rtol=2e-4)
 
 

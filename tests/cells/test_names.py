@@ -61,7 +61,8 @@ def test_a_model_alone_is_unchanged_even_if_it_fills_several_rows():
 
 
 def test_z_takes_the_sample_time_of_a_discrete_block():
-    assert model("G*z^-1*exp(-0.2s)", G=tf([1], [1, -0.5], 0.1)) == tf([1], [1, -0.5, 0, 0, 0], 0.1)
+    late = model("G*z^-1*exp(-0.2s)", G=tf([1], [1, -0.5], 0.1))
+    assert late == call("LTI.DELAY", tf([1], [1, -0.5, 0], 0.1), 0.2)
     pole = np.exp(-0.1)
     found = parsed(model("(1-a)/(z-a)", 0.1, a="exp(-dt/tau)", tau=1))
     assert found["den"] == pytest.approx([1, -pole], rel=1e-15)
@@ -81,7 +82,7 @@ def test_a_misspelt_name_at_the_edge_of_a_range_is_not_taken_for_a_label():
 def test_a_dead_time_table_serves_as_names():
     table = call("LTI.DEADTIME", "2exp(-3s)/(12s+1)")
     assert call("LTI.MODEL", "tau/(2*gain*delay)", table) == tf([1], [1])
-    assert call("LTI.MODEL", "model", table) == call("LTI.SS", "2exp(-3s)/(12s+1)")
+    assert call("LTI.MODEL", "model", table) == call("LTI.TF", "2exp(-3s)/(12s+1)")
 
 
 @pytest.mark.parametrize(

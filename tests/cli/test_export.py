@@ -88,7 +88,7 @@ def test_model_text_is_a_model():
     assert (
         ast.literal_eval(export("{'num': [1], 'den': [1, 2]}", "--dt", "0.1").stdout)["dt"] == 0.1
     )
-    assert "Padé" in export("exp(-2s)/(s+1)").stderr
+    assert "a delay of 2 s on every path" in export("exp(-2s)/(s+1)").stderr
 
 
 def test_a_cell_of_a_workbook_is_a_model():

@@ -219,7 +219,7 @@ def test_untrusted_functions_and_added_prefixes_are_named(path):
 
 def test_a_terminal_is_asked_before_another_file_is_replaced(path, monkeypatch):
     monkeypatch.setattr(
-        "click.testing._NamedTextIOWrapper.isatty", lambda self: self.name == "<stdin>"
+        "click.testing._NamedTextIOWrapper.isatty", lambda self: self.name != "<stderr>"
     )
     (other := path.with_name("other.xlsx")).write_text("notes")
     assert run("recalc", write_book(path, {"A1": "=1+1"}), "-o", other, piped="n").exit_code == 1

@@ -112,7 +112,7 @@ def test_modelica_linearization(tmp_path, storage, turn):
 @pytest.mark.parametrize(("name", "value"), [("InputDelay", 2), ("ioDelay", 2), ("delay", 0.2)])
 def test_delay_variable(tmp_path, name, value):
     found = read_model_file(save_npz(tmp_path, {"A": 0.5, "B": 1, "C": 1, "Ts": 0.1, name: value}))
-    G = found.model
+    G = found.model.state_space()
     pulses = [(G.C @ np.linalg.matrix_power(G.A, k) @ G.B).item() for k in range(4)]
     assert pulses == [0, 0, 1, 0.5]
-    assert f"{name} has a delay of 2 samples" in " ".join(found.notes)
+    assert f"The delays in {name} are kept" in " ".join(found.notes)

@@ -28,6 +28,26 @@ def column(tmp_path_factory):
     return in_its_loop(COLUMN, PI_LOOPS, "controller", tmp_path_factory.mktemp("column"))
 
 
+def test_the_column_keeps_its_exact_delays(tmp_path):
+    exact = read_model(wood_and_berry(None)[0], "model")
+    partner = partner_for(read_model(PI_LOOPS, "controller"), "controller", "a file", None)
+    study = built(exact, tmp_path, partner=partner)
+    assert errors_in(study.path) == {}
+    values = stored_values(study.path)
+    assert values["Study!C17"] == "pass" and "4 states and internal delays" in values["Study!B19"]
+
+
+@pytest.mark.parametrize("dt", [0, 0.5])
+def test_a_study_keeps_a_delay_on_every_path(tmp_path, dt):
+    text = call("LTI.SS", "2exp(-2s)/((10s+1)(5s+1)(0.2s+1))")
+    model = read_model(call("LTI.C2D", text, dt) if dt else text, "model")
+    study = built(model, tmp_path)
+    assert errors_in(study.path) == {}
+    assert read_model_file(study.path).model.fingerprint == model.fingerprint
+    values = stored_values(study.path)
+    assert "exp(-2s)" in values["Reduced!B5"] and "delayed by 2 s" in values["Reduced!B2"]
+
+
 def test_the_column_passes_under_its_pi_loops(column):
     assert errors_in(column.path) == {}
     assert (column["verdict"], column["order"]) == ("pass", column["smallest_order"])

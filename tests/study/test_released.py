@@ -69,6 +69,10 @@ def test_examples_recalculate_to_the_values_that_they_store(tmp_path, version, j
     realizations = got.pop(joined), wanted.pop(joined)
     assert [order_of(model) for model in realizations] == [3, 3]
     assert call("LTI.ERROR", *realizations) < 1e-9
+    # These sheets stored the results of Padé approximations.
+    for values in (got, wanted):
+        for key in [key for key in values if re.match("Tutorial|Process|line ", key)]:
+            assert not str(values.pop(key)).startswith(("Error", "#N", "#V", "#R", "#D", "#S")), key
     assert_same_example_values(got, wanted, path)
 
 

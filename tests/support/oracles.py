@@ -10,13 +10,25 @@ import scipy.optimize
 from tests.support.formulas import matrices, parsed
 
 
+def _with_delays(model, H, s):
+    if k := len(T := model.get("internal_delays", [])):
+        lags = np.exp(-s[:, None, None] * T[:, None])
+        w = np.linalg.solve(np.eye(k) - lags * H[:, -k:, -k:], lags * H[:, -k:, :-k])
+        H = H[:, :-k, :-k] + H[:, :-k, -k:] @ w
+    delay = model.get("delay", 0)
+    lag = s ** -round(delay / model["dt"]) if "dt" in model else np.exp(-delay * s)
+    return H * lag[:, None, None] if delay else H
+
+
 def response(model, points):
     """The response of model text, indexed by point, output and input."""
     points = np.atleast_1d(points).astype(complex)
     if "num" in (parts := parsed(model)):
-        return (np.polyval(parts["num"], points) / np.polyval(parts["den"], points))[:, None, None]
-    A, B, C, D = matrices(model)
-    return C @ np.linalg.solve(points[:, None, None] * np.eye(len(A)) - A, B[None]) + D
+        H = (np.polyval(parts["num"], points) / np.polyval(parts["den"], points))[:, None, None]
+    else:
+        A, B, C, D = matrices(model)
+        H = C @ np.linalg.solve(points[:, None, None] * np.eye(len(A)) - A, B[None]) + D
+    return _with_delays(parts, H, points)
 
 
 def axis(dt, count=400):

@@ -70,12 +70,12 @@ def peer(model):
     return control.ss(*matrices(model), sample_time(model))
 
 
-def wood_and_berry():
+def wood_and_berry(pade_order=8):
     """Their distillation column (Chem. Eng. Sci. 28, 1973), in minutes, and Luyben's PI loops."""
     lags = (
         [("12.8/(16.7s+1)", 1), ("-18.9/(21s+1)", 3)],
         [("6.6/(10.9s+1)", 7), ("-19.4/(14.4s+1)", 3)],
     )
-    column = [[call("LTI.DELAY", lag, delay, 8) for lag, delay in row] for row in lags]
+    column = [[call("LTI.DELAY", lag, delay, pade_order) for lag, delay in row] for row in lags]
     loops = [["0.375(1+1/(8.29s))", 0], [0, "-0.075(1+1/(23.6s))"]]
     return call("LTI.SS", column), call("LTI.SS", loops)

@@ -35,6 +35,8 @@ def every_function(states=12):
         ("LTI.LOOP", (stable, "2 + 1/s + 0.1s", "sensitivity")),
         ("LTI.SS", ([["1/(s+1)", lag], [2.0, "4/(s(s+1))"]],)),
         ("LTI.DELAY", (stable, 0.2)),
+        ("LTI.PADE", ("exp(-2s)/(s+1)",)),
+        ("LTI.CHECK", ("exp(-2s)/(s+1)", "exp(-2.1s)/(0.9s+1)", None, "0.2+0.2/s")),
         ("LTI.C2D", (unstable, 0.1, "tustin", 2.0)),
         ("LTI.C2D", (stable, 0.1)),
         ("LTI.EXPORT", (discrete, "c", "plant")),

@@ -78,8 +78,11 @@ def write_minreal(book: Book) -> None:
 
 
 # Calc autocompletes an entry from the text in its column, so the numbers get a separate column.
-_TUTORIAL_EXPRESSIONS = {"Plant": "10(s+1)/((s+2)(s^2+3s+9))", "Controller": "1 + 2/s + 0.2s"}
-_TUTORIAL_NUMBERS = {"Delay (s)": 0.1, "Order": 4, "Sample time (s)": 0.001}
+_TUTORIAL_EXPRESSIONS = {
+    "Plant": "10(s+1)/((s+2)(s^2+3s+9)(0.05s+1)(0.01s+1))",
+    "Controller": "1 + 2/s + 0.2s",
+}
+_TUTORIAL_NUMBERS = {"Delay (s)": 0.1, "Order": 3, "Sample time (s)": 0.001}
 
 
 def write_tutorial(book: Book) -> None:

@@ -6,10 +6,11 @@ from typing import TypeVar
 
 import numpy as np
 
+from ..core.analysis.pade_order import without_delays
 from ..core.arrays import Vector
 from ..core.errors import ModelError
 from ..core.limits import DEGREE, INPUTS, ORDERS, OUTPUTS, POINTS, Limit
-from ..core.models import Model, StateSpace, TransferFunction
+from ..core.models import Delayed, Model, StateSpace, TransferFunction
 from . import literals
 from .model_text import expression_in, holds_model, read_model
 from .numbers import described, is_blank, number, position, stripped
@@ -87,17 +88,21 @@ def read_sample_time(value: Value) -> float:
     return dt
 
 
-def read_orders(value: Value, name: str, states: int, *, gaps: bool = False) -> list[int]:
+def read_orders(value: Value, name: str, model: Model, *, gaps: bool = False) -> list[int]:
     orders = read_series(value, name, ORDERS, gaps=gaps).tolist()
-    return [_valid_order(order, name, states) for order in orders]
+    return [_valid_order(order, name, model) for order in orders]
 
 
-def read_order(value: Value, states: int) -> int:
-    return _valid_order(read_number(value, "order"), "order", states)
+def read_order(value: Value, model: Model) -> int:
+    return _valid_order(read_number(value, "order"), "order", model)
 
 
-def _valid_order(value: float, name: str, states: int) -> int:
-    if not 1 <= (order := _whole_number(value, name)) <= states:
+def _valid_order(value: float, name: str, model: Model) -> int:
+    """A delay has no count of states, so with one any higher order means all of them."""
+    order, states = _whole_number(value, name), without_delays(model).order
+    if isinstance(model, Delayed) and order >= 1:
+        return min(order, states)
+    if not 1 <= order <= states:
         found = f"{order:.15g}" if order else "blank or 0"
         raise ModelError(
             f"{name} must be between 1 and the number of states in A, which is {states}, but is "

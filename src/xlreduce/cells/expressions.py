@@ -49,7 +49,7 @@ _SUPERSCRIPT = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 _JOINED_MODEL_TEXT = re.compile(r"""[-+*/^(,] ?\{ ?['"]|\] ?\} ?[-+*/^),]|[0-9]\} ?[-+*/^),]""")
 _LEFT_HAND_SIDE = re.compile(r"(?:\w{1,40} ?(?:\( ?[sz] ?\) ?)?)?= ?", re.IGNORECASE)
 _EXPRESSION_TOKEN = re.compile(
-    r"(?:[0-9]+(?:\.[0-9]*|,[0-9]+)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|[^\W\d]\w*|\S"
+    r"(?:[0-9]+(?:\.[0-9]*|,[0-9]+(?![0-9.]))?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|[^\W\d]\w*|\S"
 )
 _S_OR_Z = re.compile(r"(?<![^\W\d])[sz](?![^\W\d])", re.IGNORECASE)
 # A word, or a name and then its unit, as in a label.

@@ -13,9 +13,19 @@ import orjson
 
 from ..core.arrays import Matrix
 from ..core.cache import cached
+from ..core.delays import delayed, with_internal_delays
 from ..core.errors import ModelError, naming_argument
+from ..core.interconnect import excess_zeros
 from ..core.limits import DEGREE, INPUTS, OUTPUTS, STATES
-from ..core.models import Model, StateSpace, TransferFunction
+from ..core.models import (
+    Delayed,
+    Model,
+    StateSpace,
+    TransferFunction,
+    delay_of,
+    rational_of,
+    with_states,
+)
 from . import expressions, literals
 from .numbers import as_typed, described, is_blank, is_word, number, position
 from .selection import rows_of, used
@@ -23,7 +33,7 @@ from .values import CELL_TEXT_LIMIT, PADDING, Result, Value, pass_on_error
 
 _QUOTED_KEY = re.compile(r"'(\w{1,20})'\s*:")
 _MODEL_TEXT_START = re.compile(r"[\s\ufeff]*(?:[`~]{1,9}[A-Za-z]{0,20}\s*)?\{")
-_EXPECTED_KEYS = "the keys A, B, C and D, or num and den, and perhaps dt"
+_EXPECTED_KEYS = "the keys A, B, C and D, or num and den, and perhaps dt, delay and internal_delays"
 # A selection may have titles and blank rows above the model.
 _MAX_TITLE_ROWS = 3
 
@@ -34,9 +44,13 @@ def as_text(model: Model) -> str:
     >>> as_text(TransferFunction(np.array([1.0]), np.array([1.0, -0.0]), 0.1))
     "{'num': [1.0], 'den': [1.0, 0.0], 'dt': 0.1}"
     """
-    names = ("num", "den") if isinstance(model, TransferFunction) else "ABCD"
-    parts = [f"'{name}': {_written(getattr(model, name))}" for name in names]
-    return "{" + ", ".join([*parts, f"'dt': {float(model.dt)!r}"] if model.dt else parts) + "}"
+    G = rational_of(model)
+    names = ("num", "den") if isinstance(G, TransferFunction) else "ABCD"
+    parts = [f"'{name}': {_written(getattr(G, name))}" for name in names]
+    internal = list(map(float, model.internal_delays)) if isinstance(model, Delayed) else []
+    optional = {"dt": float(G.dt), "delay": float(delay_of(model)), "internal_delays": internal}
+    parts += [f"'{name}': {value!r}" for name, value in optional.items() if value]
+    return "{" + ", ".join(parts) + "}"
 
 
 def _written(numbers: Matrix) -> str:
@@ -120,8 +134,8 @@ def read_model(value: Value, name: str, *, proper: bool = True, dt: float = 0.0)
         text = expression or _join_cells(value, name)
         with naming_argument(name):
             model = expressions.parse(text, dt) if expression else parse(text)
-            if proper and isinstance(model, TransferFunction):
-                model.require_proper()
+            if proper and excess_zeros(model):
+                (with_states(model) if model.dt else rational_of(model)).state_space()
     except ModelError:
         with naming_argument(name):
             for row in islice(rows_of(value), _MAX_TITLE_ROWS + 1):
@@ -203,28 +217,33 @@ def parse(text: str) -> Model:
     array([1., 2.])
     """
     body = text[text.index("{") + 1 : text.rindex("}")].replace('"', "'")
-    head, *rest = _QUOTED_KEY.split(body, maxsplit=8)
+    head, *rest = _QUOTED_KEY.split(body, maxsplit=10)
     fields = {key: value.strip() for key, value in zip(rest[::2], rest[1::2], strict=True)}
     if head.strip() or 2 * len(fields) != len(rest):
         raise ModelError(
             f"the text is not a model; it needs {_EXPECTED_KEYS}, each once and in quotes"
         )
     fields = {key: value.removesuffix(",").rstrip() for key, value in fields.items()}
-    dt = _sample_time(fields.pop("dt", "0"))
+    dt, delay = (_seconds(fields.pop(name, "0"), name) for name in ("dt", "delay"))
     if fields.keys() == {"num", "den"}:
-        return TransferFunction(_polynomial(fields, "num"), _polynomial(fields, "den"), dt)
-    if fields.keys() | {"D"} == set("ABCD"):
-        return _state_space({name: _matrix(text, name) for name, text in fields.items()}, dt)
+        G = TransferFunction(_polynomial(fields, "num"), _polynomial(fields, "den"), dt)
+        return delayed(G, delay)
+    if fields.keys() | {"D", "internal_delays"} == {*"ABCD", "internal_delays"}:
+        matrices = {name: _matrix(text, name) for name, text in fields.items()}
+        internal = matrices.pop("internal_delays", np.zeros(0)).ravel().tolist()
+        H = _state_space(matrices, dt, len(internal))
+        return delayed(with_internal_delays(H, internal) if internal else H, delay)
     raise ModelError(
         f"the text has the keys {', '.join(fields) or 'none'}; a model has {_EXPECTED_KEYS}"
     )
 
 
-def _sample_time(text: str) -> float:
-    dt = 0.0 if text in ("None", "null") else number(text)
-    if dt is None or dt < 0 or "," in text:
-        raise ModelError(f"dt must be a sample time in seconds, not {described(text)}")
-    return dt
+def _seconds(text: str, name: str) -> float:
+    value = 0.0 if text in ("None", "null") else number(text)
+    if value is None or value < 0 or "," in text:
+        kind = "a sample time" if name == "dt" else "a time"
+        raise ModelError(f"{name} must be {kind} in seconds, not {described(text)}")
+    return value
 
 
 def _matrix(text: str, name: str) -> Matrix:
@@ -249,7 +268,7 @@ def _polynomial(fields: dict[str, str], name: str) -> Matrix:
     return row
 
 
-def _state_space(matrices: dict[str, Matrix], dt: float) -> StateSpace:
+def _state_space(matrices: dict[str, Matrix], dt: float, delays: int) -> StateSpace:
     A, B, C = (matrices[name] for name in "ABC")
     D = matrices.get("D", np.zeros((1, 1)))
     if A.size or B.size or C.size:
@@ -261,6 +280,6 @@ def _state_space(matrices: dict[str, Matrix], dt: float) -> StateSpace:
             raise ModelError(f"the matrices do not fit together ({shapes}); text may be missing")
     if not D.size:
         raise ModelError("a model needs at least one input and one output")
-    OUTPUTS.check(D.shape[0], "C")
-    INPUTS.check(D.shape[1], "B")
+    OUTPUTS.check(D.shape[0] - delays, "C")
+    INPUTS.check(D.shape[1] - delays, "B")
     return StateSpace(A, B, C, D, dt) if A.size else StateSpace.static(D, dt)

@@ -16,7 +16,7 @@ import numpy as np
 from ..core.convert.block_diagram import Block, BlockDiagram, built
 from ..core.convert.transfer_matrix import from_channels
 from ..core.errors import ModelError, naming_argument
-from ..core.interconnect import excess_zeros, with_sample_time_of
+from ..core.interconnect import is_gain, with_sample_time_of
 from ..core.limits import INPUTS, OUTPUTS, Limit
 from ..core.models import Model, TransferFunction
 from . import expressions, literals
@@ -91,7 +91,7 @@ def read_named_model(expression: Value, names: Value, dt: float) -> Model:
 def _sample_time_of(definitions: list[_Definition]) -> float:
     """The sample time of the first discrete model, which `z` then shares."""
     models = (each for each in definitions if not isinstance(each, list))
-    return next((G.dt for G in models if G.dt and (G.order or excess_zeros(G))), 0.0)
+    return next((G.dt for G in models if G.dt and not is_gain(G)), 0.0)
 
 
 def _definition(column: Sequence[Row], name: str) -> _Definition:

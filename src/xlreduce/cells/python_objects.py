@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.convert.transfer_matrix import from_channels
 from ..core.errors import ModelError
-from ..core.models import Model, StateSpace, TransferFunction
+from ..core.models import Model, StateSpace, TransferFunction, with_states
 from .model_text import as_cells, read_model
 from .values import ERROR_PREFIX, EarlierError, Value
 
@@ -66,7 +66,7 @@ def to_control(result: Value) -> Any:
     import control
 
     try:
-        model = read_model(as_value(result), "result", proper=False)
+        model = with_states(read_model(as_value(result), "result", proper=False))
     except EarlierError as error:
         raise ModelError(str(error).removeprefix(ERROR_PREFIX)) from None
     if isinstance(model, TransferFunction):

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from ..core.convert.transfer_matrix import from_channels
 from ..core.errors import ModelError
 from ..core.limits import INPUTS, OUTPUTS
-from ..core.models import Model, StateSpace, TransferFunction
+from ..core.models import Model, TransferFunction
 from .expressions import is_expression
 from .model_text import is_label, is_model_text, read_model
 from .numbers import described, is_blank, number, position
@@ -30,7 +30,7 @@ def holds_transfer_matrix(value: Value) -> bool:
     return not (repeated and is_model_text(models[0]))
 
 
-def read_transfer_matrix(value: Value, name: str, dt: float) -> StateSpace:
+def read_transfer_matrix(value: Value, name: str, dt: float) -> Model:
     """The model. Blanks are zeros, and `dt` is the sample time of expressions in z."""
     rows, (top, left) = entries(value)
     OUTPUTS.check(len(rows), name)

@@ -75,17 +75,21 @@ def _reduced(model: Model, order: int, band: Band | None) -> Model:
     """The model of this order. Its error is printed."""
     import numpy as np
 
-    from ..core.analysis.norms import peak_gain
+    from ..core.analysis.norms import approximation_error, peak_gain
+    from ..core.analysis.pade_order import without_delays
+    from ..core.delays import delayed
     from ..core.interconnect import difference
     from ..core.methods import reduce_to_order
     from ..core.methods.options import Options
+    from ..core.models import delay_of
     from ..core.numerics.decomposition import split
     from ..core.numerics.frequency_grid import EVERY_FREQUENCY
     from ..core.settings import preferring
 
+    given, model = model, without_delays(model)
     if order >= model.order:
         say(f"It has no more than {order} states, so it was not reduced.", err=True)
-        return model
+        return given
     # Importing python-control would take as long as the reduction.
     with progress_bar(f"Reducing to order {order}"), preferring("scipy"), np.errstate(all="ignore"):
         reduced = reduce_to_order(model, order, "optimal", Options(band=band or EVERY_FREQUENCY))
@@ -93,8 +97,9 @@ def _reduced(model: Model, order: int, band: Band | None) -> Model:
         gain, error = (
             peak_gain(G, band or EVERY_FREQUENCY) for G in (before, difference(before, after))
         )
+        error += approximation_error(given)
     added = f"adds a peak error of {error:.3g} to a peak gain of {gain:.3g}"
     say(
         f"Reduced to {reduced.order} states, which {added}{', in the band' * bool(band)}.", err=True
     )
-    return reduced
+    return delayed(reduced, delay_of(given))

@@ -118,9 +118,7 @@ def _typed_model(text: str, dt: float | None) -> tuple[str, ModelFile] | None:
     from ..files.loading import ModelFile, with_stated_dt
 
     if is_expression(text):
-        is_delayed = not dt and re.search(r"(exp|e ?\^) ?[(\[{]? ?-.*s", text, re.IGNORECASE)
-        notes = ("Each delay became a Padé approximation.",) if is_delayed else ()
-        return text, ModelFile(expressions.parse(text, dt or 0.0), notes)
+        return text, ModelFile(expressions.parse(text, dt or 0.0))
     if model_text.is_model_text(text):
         return "model text", with_stated_dt(model_text.read_model(text, "MODEL", proper=False), dt)
     if literals.is_literal(text) and text[-1] in "]'":
@@ -133,4 +131,6 @@ def summary(label: str, found: ModelFile, start: str = "As") -> str:
     outputs, inputs = found.system.shape
     counts = {"state": found.system.order, "input": inputs, "output": outputs}
     size = ", ".join(f"{count} {noun}{'s' * (count != 1)}" for noun, count in counts.items())
-    return f"{start} read from {label}: {size}."
+    from ..core.export.text import delays_in_words
+
+    return f"{start} read from {label}: {'; '.join([size, *delays_in_words(found.system)])}."

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import click
 
 from ..cells.values import ERROR_PREFIX, Cell, CellError, decoded
-from .terminal import one_line_errors, progress_bar, say
+from .terminal import can_ask, one_line_errors, progress_bar, say
 
 if TYPE_CHECKING:
     from ..hosts.workbook import Entry, Report
@@ -65,7 +65,7 @@ def recalc(
     if values and output is None:
         raise click.UsageError("--values writes a copy; name it with -o COPY.xlsx")
     is_another_file = output and output.exists() and not (book.exists() and output.samefile(book))
-    if is_another_file and sys.stdin.isatty():
+    if is_another_file and can_ask():
         click.confirm(f"Replace {output}?", abort=True)
     from ..hosts.workbook import recalculate
 

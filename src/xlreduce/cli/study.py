@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -11,10 +10,10 @@ import click
 
 from ..cells.values import ERROR_PREFIX
 from .model import HELP, SETTINGS, check_dt, is_expression, model_argument, read_model, summary
-from .terminal import one_line_errors, progress_bar, say
+from .terminal import can_ask, one_line_errors, progress_bar, say
 
 if TYPE_CHECKING:
-    from ..core.models import StateSpace
+    from ..core.models import Model
     from ..core.numerics.frequency_grid import Band
     from ..files import ModelFile
     from ..hosts.workbook import Report
@@ -118,7 +117,7 @@ def _say_what_was_read(label: str, found: ModelFile, start: str = "As") -> str:
 
 
 def _read_partner(
-    text: str, name: str | None, dt: float | None, role: LoopRole, model: StateSpace
+    text: str, name: str | None, dt: float | None, role: LoopRole, model: Model
 ) -> tuple[str, ModelFile, Partner]:
     """What to call the other model of the loop, the model as read, and its place in the study."""
     from ..cells.numbers import number
@@ -133,7 +132,7 @@ def _read_partner(
     with naming_argument(f"--{role}"):
         label, found = read_model(source, name, dt, option=f"--{role}-")
         other = with_sample_time_of(model, found.system, "it")
-        if role == "plant" and other.state_space().shape != model.shape[::-1]:
+        if role == "plant" and other.shape != model.shape[::-1]:
             raise ModelError(
                 "it must have {} input(s) and {} output(s) to fit the controller, but has {} and "
                 "{}; for one loop, give that channel alone, as LTI.CHANNEL does".format(
@@ -173,5 +172,5 @@ def _check_output(output: Path, sources: list[str], force: bool) -> None:
     # A source may be an expression, and too long to be a path.
     if any(os.path.exists(each) and output.samefile(each) for each in sources):  # noqa: PTH110
         raise click.ClickException("the output would replace the model; give it another name")
-    if not (force or (sys.stdin.isatty() and click.confirm(f"Replace {output}?"))):
+    if not (force or (can_ask() and click.confirm(f"Replace {output}?"))):
         raise click.ClickException(f"{output} exists; give another name, or --force to replace it")

@@ -33,6 +33,11 @@ def one_line_errors() -> Iterator[None]:
         raise click.ClickException("out of memory; close other programs, or use less") from error
 
 
+def can_ask() -> bool:
+    """Whether a person is there. On Windows, input from NUL also counts as a terminal."""
+    return sys.stdin.isatty() and sys.stdout.isatty()
+
+
 @contextmanager
 def progress_bar(first_step: str) -> Iterator[Callable[[int, int | None, str], None] | None]:
     """On a terminal, a function to call with the steps done, any total and the present one."""

@@ -39,6 +39,15 @@ def product(left: Matrix, right: Matrix) -> Matrix:
     return result
 
 
+def block_diagonal(*blocks: Matrix) -> Matrix:
+    """For small blocks, SciPy's checks would cost ten times as much."""
+    result, i, j = np.zeros(np.sum([M.shape for M in blocks], axis=0)), 0, 0
+    for M in blocks:
+        result[i : i + len(M), j : j + M.shape[1]] = M
+        i, j = i + len(M), j + M.shape[1]
+    return result
+
+
 def frobenius(M: Matrix) -> float:
     """The Frobenius norm, also on SciPy's BLAS."""
     return float(blas.dnrm2(M.ravel("K"))) if M.size else 0.0

@@ -1,15 +1,14 @@
-"""Models joined in series, in parallel and in a feedback loop."""
+"""Models joined in series, in parallel and in a feedback loop. For delays, see `delays`."""
 
 from dataclasses import replace
 from typing import Literal
 
 import numpy as np
-from scipy.linalg import block_diag
 
-from .arrays import Vector
+from .arrays import Vector, block_diagonal
 from .delta_form import delta_coefficients
 from .errors import ModelError
-from .models import Model, StateSpace, TransferFunction
+from .models import Delayed, Model, StateSpace, TransferFunction, delay_of, rational_of, with_states
 from .tolerances import CANCELLATION_RTOL, EPS
 
 LoopKind = Literal["reference", "disturbance", "open", "sensitivity"]
@@ -27,7 +26,7 @@ _SAME_DT_RTOL = 1e-12
 
 def series(first: StateSpace, second: StateSpace) -> StateSpace:
     """`first` feeds `second`, whose states come first in the result."""
-    A = block_diag(second.A, first.A)
+    A = block_diagonal(second.A, first.A)
     A[: second.order, second.order :] = second.B @ first.C
     B = np.vstack([second.B @ first.D, first.B])
     C = np.hstack([second.C, second.D @ first.C])
@@ -36,7 +35,7 @@ def series(first: StateSpace, second: StateSpace) -> StateSpace:
 
 def parallel(*models: StateSpace) -> StateSpace:
     """The sum of the models."""
-    A = block_diag(*(model.A for model in models))
+    A = block_diagonal(*(model.A for model in models))
     B = np.vstack([model.B for model in models])
     C = np.hstack([model.C for model in models])
     return StateSpace(A, B, C, np.sum([model.D for model in models], axis=0), models[0].dt)
@@ -50,6 +49,12 @@ def inverse(model: StateSpace) -> StateSpace:
     """The inverse system, G⁻¹. D must be invertible."""
     D = np.linalg.inv(model.D)
     return StateSpace(model.A - model.B @ D @ model.C, model.B @ D, -D @ model.C, D, model.dt)
+
+
+def appended(*models: StateSpace) -> StateSpace:
+    """diag(G₁, G₂, …)."""
+    A, B, C, D = (block_diagonal(*(getattr(G, name) for G in models)) for name in "ABCD")
+    return StateSpace(A, B, C, D, models[0].dt)
 
 
 def on_every_channel(model: StateSpace, channels: int) -> StateSpace:
@@ -68,12 +73,17 @@ def times_scalar(G: StateSpace, k: Model) -> StateSpace | None:
         product = times_scalar(G.dual(), k)
         return product and product.dual()
     proper, derivative_gains = proper_part(k)
-    return _with_derivatives(series(on_every_channel(proper, inputs), G), G, derivative_gains)
+    return with_derivatives(series(on_every_channel(proper, inputs), G), G, derivative_gains)
 
 
 def excess_zeros(model: Model) -> int:
     """How many more zeros than poles an improper model has; 0 for a proper one."""
-    return max(len(model.num) - len(model.den), 0) if isinstance(model, TransferFunction) else 0
+    G = rational_of(model)
+    return max(len(G.num) - len(G.den), 0) if isinstance(G, TransferFunction) else 0
+
+
+def is_gain(model: Model) -> bool:
+    return not (model.order or excess_zeros(model) or isinstance(model, Delayed))
 
 
 def proper_part(model: Model) -> tuple[StateSpace, Vector]:
@@ -81,7 +91,7 @@ def proper_part(model: Model) -> tuple[StateSpace, Vector]:
 
     In discrete time, read z for s.
     """
-    if isinstance(model, StateSpace) or not (count := excess_zeros(model)):
+    if isinstance(model := with_states(model), StateSpace) or not (count := excess_zeros(model)):
         return model.state_space(), np.zeros(0)
     rest, gains = np.array(model.num), np.zeros(count)
     for k in range(count):
@@ -92,8 +102,7 @@ def proper_part(model: Model) -> tuple[StateSpace, Vector]:
 
 def with_sample_time_of(reference: Model, model: Model, name: str) -> Model:
     """`model`, checked to have the sample time of `reference`. A static gain takes any."""
-    is_gain = not model.order and not excess_zeros(model)
-    if not is_gain and abs(model.dt - reference.dt) > _SAME_DT_RTOL * reference.dt:
+    if not is_gain(model) and abs(model.dt - reference.dt) > _SAME_DT_RTOL * reference.dt:
         wanted, found = (
             f"discrete with dt = {dt:g}" if dt else "continuous" for dt in (reference.dt, model.dt)
         )
@@ -102,7 +111,16 @@ def with_sample_time_of(reference: Model, model: Model, name: str) -> Model:
             f"{name} is {found}, but the model it goes with is {wanted}; both must have the same "
             f"sample time{advice}"
         )
-    return model if model.dt == reference.dt else replace(model, dt=reference.dt)
+    return model if model.dt == reference.dt else relabelled(model, reference.dt)
+
+
+def relabelled(model: Model, dt: float) -> Model:
+    """The same numbers with another sample time. A discrete delay keeps its count of samples."""
+    if not isinstance(model, Delayed):
+        return replace(model, dt=dt)
+    if not (dt and model.dt):
+        return replace(with_states(model), dt=dt)
+    return Delayed(replace(model.rational, dt=dt), delay_of(model) * (dt / model.dt))
 
 
 def checked_pair(full: Model, reduced: Model) -> tuple[Model, Model]:
@@ -138,19 +156,15 @@ def state_space_loop(plant: Model, controller: Model, kind: LoopKind) -> StateSp
     outputs, inputs = G.shape
     if K.shape == (1, 1) and outputs == inputs:
         K = on_every_channel(K, inputs)
-    if K.shape != (inputs, outputs):
-        raise ModelError(
-            f"controller must have {outputs} input(s) and {inputs} output(s) to fit the plant, "
-            f"but has {K.shape[1]} and {K.shape[0]}"
-        )
-    L = _with_derivatives(series(K, G), G, derivative_gains)
+    require_fit(G, K)
+    L = with_derivatives(series(K, G), G, derivative_gains)
     if L is None:
-        raise _improper(len(derivative_gains))
+        raise improper_loop(len(derivative_gains))
     if kind == "open":
         return L
     return_difference = np.eye(outputs) + L.D
     if np.abs(np.linalg.eigvals(return_difference)).min() <= CANCELLATION_RTOL:
-        raise _ill_posed()
+        raise ill_posed_loop()
     B, D = L.B, L.D
     if kind == "disturbance":
         B, D = np.vstack([G.B, np.zeros((K.order, inputs))]), G.D
@@ -163,15 +177,16 @@ def state_space_loop(plant: Model, controller: Model, kind: LoopKind) -> StateSp
     )
 
 
-def broken_at(plant: Model, controller: Model, input: int) -> StateSpace:
-    """The loop gain at one input of the plant, with the loops through its other inputs closed."""
-    L = series(plant.state_space(), controller.state_space())
-    others = StateSpace.static(np.diag(np.arange(L.shape[0]) != input), L.dt)
-    return state_space_loop(L, others, "disturbance").channel(input, input)
+def require_fit(plant: Model, controller: Model) -> None:
+    if controller.shape != plant.shape[::-1]:
+        raise ModelError(
+            "controller must have {} input(s) and {} output(s) to fit the plant, but has {} and "
+            "{}".format(*plant.shape, *controller.shape[::-1])
+        )
 
 
-def _with_derivatives(L: StateSpace, G: StateSpace, gains: Vector) -> StateSpace | None:
-    """L + G (k₁ s + k₂ s² + …), where G's states are the first of L. No state is added.
+def with_derivatives(L: StateSpace, G: StateSpace, gains: Vector) -> StateSpace | None:
+    """L + G (k₁ s + k₂ s² + …), where G's states and inputs are L's first. No state is added.
 
     If G has no feedthrough, s G is (A, A B, C, C B). The result is None if G's relative degree is
     too low for that. Each `…_terms` is the sum of the magnitudes of the terms in a product.
@@ -183,8 +198,10 @@ def _with_derivatives(L: StateSpace, G: StateSpace, gains: Vector) -> StateSpace
             return None
         markov, markov_terms = G.C @ AkB, np.abs(G.C) @ AkB_terms
         AkB, AkB_terms = G.A @ AkB, np.abs(G.A) @ AkB_terms
-        B[: G.order] += gain * AkB
-        D += gain * np.where(np.abs(markov) > _MARKOV_PARAMETER_RTOL * markov_terms, markov, 0.0)
+        B[: G.order, : G.shape[1]] += gain * AkB
+        D[:, : G.shape[1]] += gain * np.where(
+            np.abs(markov) > _MARKOV_PARAMETER_RTOL * markov_terms, markov, 0.0
+        )
     return replace(L, B=B, D=D)
 
 
@@ -207,17 +224,17 @@ def _polynomials_are_accurate(G: TransferFunction, K: TransferFunction, kind: Lo
 def _polynomial_loop(G: TransferFunction, K: TransferFunction, kind: LoopKind) -> TransferFunction:
     num, den = np.convolve(G.num, K.num), np.convolve(G.den, K.den)
     if len(num) > len(den) and num.any():
-        raise _improper(excess_zeros(K))
+        raise improper_loop(excess_zeros(K))
     if kind == "open":
         return TransferFunction(num, den, G.dt)
     closed = np.polyadd(den, num).astype(float)
     if abs(closed[0]) <= CANCELLATION_RTOL * abs(den[0]):
-        raise _ill_posed()
+        raise ill_posed_loop()
     numerators = {"reference": num, "disturbance": np.convolve(G.num, K.den), "sensitivity": den}
     return TransferFunction(numerators[kind], closed, G.dt)
 
 
-def _improper(count: int) -> ModelError:
+def improper_loop(count: int) -> ModelError:
     return ModelError(
         f"controller has {count} more zero(s) than poles, and the plant, or its reduced model, "
         "does not roll off enough for the loop to be proper; add a derivative filter, as in "
@@ -225,7 +242,7 @@ def _improper(count: int) -> ModelError:
     )
 
 
-def _ill_posed() -> ModelError:
+def ill_posed_loop() -> ModelError:
     return ModelError(
         "controller makes the loop ill-posed: the feedthrough around it is -1; change the gain"
     )

@@ -4,13 +4,17 @@ import hashlib
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 
 from . import delta_form
-from .arrays import Complex, Mask, Matrix, Vector, eigenvalues_of, max_abs, product
+from .arrays import Complex, Indices, Mask, Matrix, Vector, eigenvalues_of, max_abs, product
 from .errors import AccuracyError, ModelError
+from .limits import DEGREE, STATES
 
 # A pole is near the stability boundary if it is within this fraction of A's largest entry.
 _NEAR_BOUNDARY_RTOL = 1e-6
@@ -193,7 +197,126 @@ class TransferFunction:
         return StateSpace(A, np.eye(n, 1), C[None], num[None, :1], self.dt)
 
 
-Model = StateSpace | TransferFunction
+Rational = StateSpace | TransferFunction
+
+
+@dataclass(frozen=True, eq=False)
+class Delayed:
+    """exp(-delay s) times a model that may have internal delays. Make one with `delays.delayed`.
+
+    For k internal delays, the last k outputs z of `rational` feed its last k inputs w, by
+    wᵢ(t) = zᵢ(t - Tᵢ). A discrete model has none, and its `delay` is whole samples.
+    """
+
+    rational: Rational
+    delay: float = 0.0
+    internal_delays: tuple[float, ...] = ()
+
+    @property
+    def dt(self) -> float:
+        return self.rational.dt
+
+    @property
+    def order(self) -> int:
+        return self.rational.order
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        outputs, inputs = self.rational.shape
+        return outputs - len(self.internal_delays), inputs - len(self.internal_delays)
+
+    @property
+    def fingerprint(self) -> bytes:
+        return self.rational.fingerprint + repr((self.delay, self.internal_delays)).encode()
+
+    @property
+    def samples(self) -> int:
+        """The delay of a discrete model."""
+        return round(self.delay / self.dt)
+
+    @cached_property
+    def in_loop(self) -> Mask:
+        """Whether a path of nonzero entries leads from each internal delay back to itself."""
+        H, (outputs, inputs) = self.rational.state_space(), self.shape
+        system = np.block([[H.A, H.B[:, inputs:]], [H.C[outputs:], H.D[outputs:, inputs:]]])
+        return _cycles(system)[H.order :] >= 0
+
+    def channel(self, input: int, output: int) -> "Model":
+        """It loses the delays that it does not pass, and one on all its paths becomes `delay`."""
+        if not self.internal_delays:
+            return replace(self, rational=self.rational.channel(input, output))
+        H, T, (outputs, inputs) = self.rational.state_space(), self.internal_delays, self.shape
+        n = H.order
+        i, j = np.r_[output, outputs : outputs + len(T)], np.r_[input, inputs : inputs + len(T)]
+        # Row and column n are the output and the input, so a path between them is a cycle.
+        system = np.block([[H.A, H.B[:, j]], [H.C[i], H.D[np.ix_(i, j)]]])
+        cycles, delay, kept = _cycles(system), self.delay, []
+        for k, in_loop in enumerate(self.in_loop, n + 1):
+            if in_loop or cycles[k] == cycles[n] >= 0:
+                others = np.arange(len(system)) != k
+                if in_loop or _cycles(system * others)[n] >= 0:
+                    kept.append(k)
+                else:
+                    system += np.outer(system[:, k], system[k])
+                    system[:, k], delay = 0, delay + T[k - n - 1]
+        S = system[np.ix_(*[[*range(n + 1), *kept]] * 2)]
+        G = StateSpace(S[:n, :n], S[:n, n:], S[n:, :n], S[n:, n:])
+        return Delayed(G, delay, tuple(T[k - n - 1] for k in kept)) if delay or kept else G
+
+    def state_space(self) -> StateSpace:
+        return with_states(self).state_space()
+
+
+Model = Rational | Delayed
+
+
+def _cycles(links: Matrix) -> Indices:
+    """A label for each node of a graph, which those on one cycle share; -1 if it is on none."""
+    labels = connected_components(csr_array(links), connection="strong")[1]
+    return np.where((np.bincount(labels)[labels] > 1) | (links.diagonal() != 0), labels, -1)
+
+
+def with_states(model: Model) -> Rational:
+    """The model with a state for each sample of its delay. No states hold a continuous delay."""
+    if not isinstance(model, Delayed):
+        return model
+    if not model.dt:
+        raise ModelError(
+            "the model has a delay, which this would drop; approximate it with LTI.PADE(model), or "
+            'leave it out with LTI.GET(model, "undelayed")'
+        )
+    G = model.rational
+    if isinstance(G, TransferFunction) and G.order + model.samples <= DEGREE.maximum:
+        return replace(G, den=np.append(G.den, np.zeros(model.samples)))
+    G, inputs = G.state_space(), G.shape[1]
+    n = G.order + model.samples * inputs
+    STATES.check(n, "with a state for each sample of its delay, the model")
+    system = np.eye(n, n + inputs, inputs)  # Each sample moves up the chain, from u to G's inputs.
+    system[: G.order], C = 0, np.zeros((len(G.C), n))
+    system[: G.order, : G.order + inputs] = np.hstack([G.A, G.B])
+    C[:, : G.order + inputs] = np.hstack([G.C, G.D])
+    return StateSpace(system[:, :n], system[:, n:], C, 0 * G.D, G.dt)
+
+
+def delay_of(model: Model) -> float:
+    """The delay on every path."""
+    return model.delay if isinstance(model, Delayed) else 0.0
+
+
+def undelayed(model: Model) -> Model:
+    """The model without the delay on every path."""
+    if not isinstance(model, Delayed):
+        return model
+    return replace(model, delay=0.0) if model.internal_delays else model.rational
+
+
+def has_internal_delays(model: Model) -> TypeGuard[Delayed]:
+    return isinstance(model, Delayed) and bool(model.internal_delays)
+
+
+def rational_of(model: Model) -> Rational:
+    """The model's polynomials or matrices, with a channel for each internal delay."""
+    return model.rational if isinstance(model, Delayed) else model
 
 
 def dc_point(dt: float) -> float:

@@ -21,7 +21,7 @@ from .model_choice import choose_model
 from .names import splits
 
 if TYPE_CHECKING:  # the process that reads MAT-files loads this module, and should start quickly
-    from ..core.models import Model, StateSpace
+    from ..core.models import Model
 
 _MODEL_PATHS = (
     "a .mat, .npz, .xlsx, .m, .mo or .json file, a file of model text, or a folder with a file for "
@@ -46,8 +46,11 @@ class ModelFile:
     files: tuple[Path, ...] = ()
 
     @property
-    def model(self) -> StateSpace:
-        return self.system.state_space()
+    def model(self) -> Model:
+        """The system in state space, with its delays."""
+        from ..core.delays import in_state_space
+
+        return in_state_space(self.system)
 
 
 @dataclass(frozen=True)
@@ -133,8 +136,10 @@ def with_stated_dt(model: Model, dt: float | None) -> ModelFile:
     """A model that knows its own sample time, with the one that --dt states instead."""
     if dt is None or dt == model.dt:
         return ModelFile(model)
+    from ..core.interconnect import relabelled
+
     note = f"Its dt was {model.dt:.12g}, and is now {dt:.12g}, as stated; no number was converted."
-    return ModelFile(replace(model, dt=dt), (note,))
+    return ModelFile(relabelled(model, dt), (note,))
 
 
 def _build(contents: Contents, options: _Options, folder: Path | None = None) -> ModelFile:

@@ -1,17 +1,15 @@
 """A saved model's sample time and delays.
 
-The sample time is checked against the poles. Delays become states: exactly in discrete time, and
-otherwise by Padé approximation.
+The sample time is checked against the poles.
 """
 
 import math
 
 import numpy as np
 
-from ..core.convert.delay import DEFAULT_PADE_ORDER, delayed, valid_up_to
 from ..core.convert.transfer_matrix import from_channels
-from ..core.models import Model, StateSpace, TransferFunction
-from ..core.tolerances import EPS
+from ..core.delays import delayed, series, with_internal_delays
+from ..core.models import Model, TransferFunction
 from .contents import DELAY_ROLES, UNSPECIFIED_DT, Array, Role, SavedModel
 from .errors import ModelFileError, join_names
 
@@ -60,10 +58,12 @@ def sample_time_warnings(model: Model, saved: SavedModel) -> list[str]:
     dt, from_variable = model.dt, bool(saved.labels)
     if isinstance(model, TransferFunction):
         poles = np.roots(model.den)
-    elif not dt and abs(np.trace(model.A)) > _MAX_SAMPLED_POLE_MAGNITUDE * model.order:
+    elif (
+        not dt and abs(np.trace(model.state_space().A)) > _MAX_SAMPLED_POLE_MAGNITUDE * model.order
+    ):
         return []  # the mean of the poles already shows that the model is continuous
     else:
-        poles = np.linalg.eigvals(model.A)
+        poles = np.linalg.eigvals(model.state_space().A)
     if not len(poles):
         return []
     radius = float(np.abs(poles).max())
@@ -104,7 +104,9 @@ def with_delays(
     unit = (model.dt or abs(saved.dt or 0.0)) if in_samples else 1.0
     inputs, outputs, io, internal = (unit * part for part in saved.delays)
 
-    result = _close_delay_loops(model.state_space(), internal.ravel()) if internal.size else model
+    result = model
+    if internal.size:
+        result = with_internal_delays(model.state_space(), internal.ravel().tolist())
     rows, columns = result.shape
     try:
         inputs, outputs = _broadcast(inputs.ravel(), columns), _broadcast(outputs.ravel(), rows)
@@ -114,54 +116,25 @@ def with_delays(
             f"the delays in {names} do not fit {columns} inputs and {rows} outputs; correct them, "
             "or list the model's own variables after --name"
         ) from error
-    total = io + inputs + outputs[:, None]
-    if np.all(total == total[:1]):
-        result = delayed(result, inputs=total[0])
-    elif io.any():
+    total, note = io + inputs + outputs[:, None], f"The delays in {names} are kept exactly."
+    if not np.ptp(total):
+        return delayed(result, total[0, 0]), [note]
+    if io.any() and np.ptp(total, axis=0).any():
         paths = channels or [[result.channel(j, i) for j in range(columns)] for i in range(rows)]
-        result = from_channels(
-            [[delayed(paths[i][j], total[i, j]) for j in range(columns)] for i in range(rows)]
-        )
-    else:
-        result = delayed(result, inputs, outputs)
-    return result, [_delay_note(names, np.append(total, internal), model.dt)]
+        entries = [[delayed(paths[i][j], total[i, j]) for j in range(columns)] for i in range(rows)]
+        return from_channels(entries), [note]
+    before, after = (_lines(each, model.dt) for each in (inputs + io[0], outputs))
+    return series(series(before, result), after), [note]
+
+
+def _lines(delays: Array, dt: float) -> Model:
+    """A delay of its own on each channel."""
+    one, zero = (TransferFunction.static(gain, dt) for gain in (1.0, 0.0))
+    count = range(len(delays))
+    return from_channels(
+        [[delayed(one, delays[i]) if i == j else zero for j in count] for i in count]
+    )
 
 
 def _broadcast(delays: Array, *shape: int) -> Array:
     return np.broadcast_to(delays if delays.size else 0.0, shape)
-
-
-def _close_delay_loops(model: StateSpace, delays: Array) -> StateSpace:
-    """Linear fractional transformation: feed the last outputs z to the last inputs w, delayed.
-
-    Once the delays are part of the model, w = z = C2 x + D21 u + D22 w, which is solved for w.
-    """
-    count = len(delays)
-    rows, columns = (size - count for size in model.shape)
-    if min(rows, columns) < 1:
-        raise ModelFileError("the internal delays do not fit the model; in MATLAB, save pade(sys)")
-    G = delayed(model, inputs=np.append(np.zeros(columns), delays)).state_space()
-    loop = np.eye(count) - G.D[rows:, columns:]
-    if not np.linalg.cond(loop) < 1 / np.sqrt(EPS):
-        raise ModelFileError(
-            "the internal delays form an algebraic loop once they are approximated; in MATLAB, "
-            "save pade(sys, order) for an order that works"
-        )
-    w = np.linalg.solve(loop, np.hstack([G.C[rows:], G.D[rows:, :columns]]))
-    M = np.block([[G.A, G.B], [G.C[:rows], G.D[:rows]]])
-    M = M[:, :-count] + M[:, -count:] @ w
-    n = G.order
-    return StateSpace(M[:n, :n], M[:n, n:], M[n:, :n], M[n:, n:], G.dt)
-
-
-def _delay_note(names: str, delays: Array, dt: float) -> str:
-    longest = float(delays.max())
-    extent = "a delay of" if len(np.unique(delays[delays > 0])) <= 1 else "delays of up to"
-    if dt or not longest:
-        return (
-            f"{names} has {extent} {longest / (dt or 1):.0f} samples, now held exactly as states."
-        )
-    return (
-        f"{names} has {extent} {longest:.6g} s, approximated by Padé's method of order "
-        f"{DEFAULT_PADE_ORDER}. That holds up to {valid_up_to(longest):.3g} rad/s."
-    )

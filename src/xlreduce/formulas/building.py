@@ -27,20 +27,24 @@ from ..cells.transfer_matrix import holds_transfer_matrix, read_transfer_matrix
 from ..cells.values import Result, Value
 from ..core.analysis import roots
 from ..core.analysis.dc_gain import dc_gain
-from ..core.convert.delay import DEFAULT_PADE_ORDER, delayed
+from ..core.analysis.pade_order import pade_approximation
 from ..core.convert.sampling import SAMPLING_METHODS, sampled
+from ..core.delays import delayed, in_state_space, loop, on_every_channel, series
 from ..core.errors import ModelError, naming_argument
 from ..core.export import DEFAULT_EXPORT_NAME, EXPORT_FORMATS, export
 from ..core.implicit import exact_form
 from ..core.implicit.improper import ImproperError
 from ..core.implicit.model import ImplicitModel
-from ..core.interconnect import LOOP_KINDS, loop
+from ..core.interconnect import LOOP_KINDS
 from ..core.limits import DEGREE, STATES
-from ..core.models import TransferFunction
+from ..core.models import Delayed, Model, TransferFunction, delay_of, has_internal_delays, undelayed
 from . import hints
 from .hints import with_hint
 
-_PARTS = ("A", "B", "C", "D", "ABCD", "num", "den", "poles", "zeros", "dcgain", "order", "dt")
+_PARTS = (
+    *("A", "B", "C", "D", "ABCD", "num", "den", "poles", "zeros", "dcgain", "order", "dt"),
+    *("delay", "undelayed"),
+)
 
 
 def lti_ss(A: Value, B: Value, C: Value, D: Value, dt: Value, E: Value) -> Result:
@@ -49,13 +53,20 @@ def lti_ss(A: Value, B: Value, C: Value, D: Value, dt: Value, E: Value) -> Resul
     if holds_model(A):
         model = read_model(A, "model", dt=read_sample_time(dt))
         _refuse_others("LTI.SS", B, C, D, E, None if expression_in(A) else dt)
-        return as_cells(model.state_space())
+        return as_cells(in_state_space(model))
     with with_hint(hints.lti_ss, A, B, C):
         G = read_matrices(A, B, C, D, read_sample_time(dt))
     if not is_given(E):
         return as_cells(G)
     descriptor = ImplicitModel.descriptor(read_E(E, G.order), G.A, G.B, G.C, G.D, G.dt)
     return _explicit(descriptor, "E")
+
+
+def _in_polynomials(model: Model) -> Model:
+    """The transfer function, with its delay. Only matrices can hold internal delays."""
+    if has_internal_delays(model):
+        return model
+    return delayed(roots.transfer_function(undelayed(model)), delay_of(model))
 
 
 def lti_mech(M: Value, C: Value, K: Value, B: Value, F: Value, G: Value) -> Result:
@@ -77,11 +88,11 @@ def lti_tf(num: Value, den: Value, dt: Value) -> Result:
     if expression_in(num) and not is_given(den):
         model = read_model(num, "num", proper=False, dt=sample_time)
         with naming_argument("num"):
-            return as_cells(roots.transfer_function(model))
+            return as_cells(_in_polynomials(model))
     if holds_model(num) and not expression_in(num):
         model = read_model(num, "model", proper=False)
         _refuse_others("LTI.TF", den, dt)
-        return as_cells(roots.transfer_function(model))
+        return as_cells(_in_polynomials(model))
     if not is_given(den) and has_two_rows(num, "num"):
         return as_cells(replace(read_two_rows(num, "num"), dt=sample_time))
     with with_hint(hints.lti_tf, num, den):
@@ -108,6 +119,10 @@ def lti_get(model: Value, part: Value) -> Result:
     match name := read_keyword(part, "part", *_PARTS, required=True):
         case "order" | "dt":
             return float(getattr(G, name))
+        case "delay":
+            return delay_of(G)
+        case "undelayed":
+            return as_cells(undelayed(G))
         case "num" | "den":
             return table([getattr(roots.transfer_function(G), name).tolist()])
         case "poles" | "zeros":
@@ -144,7 +159,17 @@ def lti_loop(plant: Value, controller: Value, kind: Value) -> Result:
 
 def lti_delay(model: Value, delay: Value, order: Value) -> Result:
     G, seconds = read_any_model(model, "model"), read_number(delay, "delay")
-    return as_cells(delayed(G, seconds, order=read_count(order, "order") or DEFAULT_PADE_ORDER))
+    if not (states := read_count(order, "order")) or G.dt:
+        return as_cells(delayed(G, seconds))
+    if not isinstance(G, Delayed):
+        return as_cells(pade_approximation(delayed(G, seconds), states))
+    line = pade_approximation(delayed(TransferFunction.static(1.0), seconds), states)
+    return as_cells(series(on_every_channel(line, G.shape[1]), G))
+
+
+def lti_pade(model: Value, order: Value) -> Result:
+    G = read_any_model(model, "model")
+    return as_cells(pade_approximation(G, read_count(order, "order")))
 
 
 def lti_c2d(model: Value, dt: Value, method: Value, prewarp: Value) -> Result:

@@ -184,8 +184,8 @@ _declare(
     _MODEL_ARGUMENT,
     Argument(
         "part",
-        "A, B, C, D, ABCD, num, den, poles, zeros, dcgain, order or dt. num is not padded to "
-        "the length of den; for firmware, use LTI.EXPORT.",
+        "A, B, C, D, ABCD, num, den, poles, zeros, dcgain, order, dt, delay or undelayed. "
+        "num is not padded to the length of den; for firmware, use LTI.EXPORT.",
     ),
 )
 _declare(
@@ -214,15 +214,17 @@ _declare(
 _declare(
     "LTI.DELAY",
     "building",
-    "The model with a delay at every input: a Padé approximation in continuous time, and "
-    "whole samples in discrete time.",
+    "The model with an exact delay on every path.",
     _MODEL_ARGUMENT,
-    Argument("delay", "The delay in seconds."),
-    _optional(
-        "order",
-        "Order of the Padé approximation, from 1 to 20. The default, 4, has a phase error "
-        "within 1° up to 4.5/delay rad/s.",
-    ),
+    Argument("delay", "The delay in seconds. In discrete time, it must be whole samples."),
+    _optional("order", "For a Padé approximation instead: its order, from 1 to 20."),
+)
+_declare(
+    "LTI.PADE",
+    "building",
+    "The model with a Padé approximation in the place of each delay.",
+    _MODEL_ARGUMENT,
+    _optional("order", "From 1 to 20. By default it is chosen from the model's gain."),
 )
 _declare(
     "LTI.C2D",
@@ -290,7 +292,7 @@ _declare(
 _declare(
     "LTI.MARGINS",
     "checking",
-    "Table of every gain margin and phase margin of a loop, and of its delay margin.",
+    "Table of the gain margins and phase margins of a loop, and of its delay margin.",
     Argument("plant", "The model to be controlled; with no controller, the open loop."),
     _CONTROLLER,
     *_INPUT_AND_OUTPUT,

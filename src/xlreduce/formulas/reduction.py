@@ -1,6 +1,7 @@
 """BALRED, MINREAL, BALANCMR, HSVD, LTI.REDUCE and LTI.DEADTIME."""
 
 import math
+from collections.abc import Iterable
 
 from ..cells.arguments import (
     is_given,
@@ -17,14 +18,27 @@ from ..cells.matrices import read_matrices
 from ..cells.model_text import as_cells, holds_model, read_model
 from ..cells.tables import table
 from ..cells.values import Result, Value
+from ..core.analysis.delay_grid import is_loop_stable
+from ..core.analysis.norms import approximation_error
+from ..core.analysis.pade_order import without_delays
 from ..core.balred import BALRED_METHODS, balanced_reduction
+from ..core.delays import delayed
 from ..core.errors import ModelError
 from ..core.limits import ORDERS, Limit
-from ..core.methods import METHODS, OPTIMIZING_METHODS, min_order, reduce_to_error, reduce_to_order
+from ..core.methods import (
+    METHODS,
+    OPTIMIZING_METHODS,
+    measures_peak_error,
+    min_order,
+    reduce_to_error,
+    reduce_to_order,
+)
+from ..core.methods.controller import plant_in_loop
 from ..core.methods.dead_time import fit_dead_time
 from ..core.methods.options import KEEPS, Keep, Options
 from ..core.methods.weighted import reduce_to_weighted_error, weighted_reduction, weighting_for
 from ..core.minreal import KEPT_GAINS, minimal_realization
+from ..core.models import Delayed, Model, delay_of
 from ..core.numerics.frequency_grid import EVERY_FREQUENCY, Band
 from ..core.reducer import hankel_row, reducer_for
 from . import hints
@@ -39,18 +53,34 @@ def balred(A: Value, B: Value, C: Value, D: Value, order: Value, method: Value) 
     if holds_model(A):
         if any(map(is_given, (D, order, method))):
             raise ModelError("after a model, the call is BALRED(model, order, [method])")
-        model, method = read_model(A, "model").state_space(), C
+        given, method = read_model(A, "model"), C
         with with_hint(hints.error_as_order, B):
-            states = read_order(B, model.order)
+            states = read_order(B, given)
     else:
         hints.refuse_numbers_as_model(A, B, C, order)
         with with_hint(hints.balred_matrices, A, B, C, D, order):
-            model = read_matrices(A, B, C, D)
-            states = read_order(order, model.order)
+            given = read_matrices(A, B, C, D)
+            states = read_order(order, given)
     with with_hint(hints.other_method, method):
         variant = read_keyword(method, "method", *BALRED_METHODS)
+    model = without_delays(given).state_space()
     with with_hint(hints.missing_dt, model):
-        return as_cells(balanced_reduction(model, states, variant))
+        return _with_delay_of(given, [balanced_reduction(model, states, variant)])
+
+
+def _with_delay_of(given: Model, reduced: Iterable[Model]) -> Result:
+    return as_cells(*(delayed(model, delay_of(given)) for model in reduced))
+
+
+def _left_for_reduction(errors: list[float], model: Model) -> list[float]:
+    """The peak errors that are allowed, less that of approximating the internal delays."""
+    spent = approximation_error(model) if errors else 0.0
+    if errors and min(errors) <= spent:
+        raise ModelError(
+            f"max_error must be above {spent:.3g}, the error of approximating the model's internal "
+            "delays; or reduce each channel on its own, which keeps its delay exact"
+        )
+    return [error - spent for error in errors]
 
 
 def minreal(sysdata: Value, tolerance: Value, keep: Value) -> Result:
@@ -75,26 +105,32 @@ def balancmr(
     method: Value,
     band: Value,
 ) -> Result:
-    G = read_model(model, "model").state_space()
+    G = without_delays(given := read_model(model, "model")).state_space()
     variant = read_keyword(method, "method", *BALRED_METHODS)
     with with_hint(hints.misplaced, "BALANCMR", model, order, max_error, w_out, w_in):
         after = read_gain_or_model(w_out, "w_out", proper=False)
         before = read_gain_or_model(w_in, "w_in", proper=False)
         weighting, errors = weighting_for(G, after, before, read_band(band)), read_errors(max_error)
-        orders = read_orders(order, "order", G.order) if is_given(order) and not errors else []
+        orders = read_orders(order, "order", given) if is_given(order) and not errors else []
     if not (errors or orders):
         raise ModelError(
             "give order or max_error; HSVD(model) shows the error bound for each order"
         )
     with with_hint(hints.missing_dt, G):
         if errors:
-            return as_cells(*(reduce_to_weighted_error(G, weighting, e, variant) for e in errors))
-        return as_cells(*(weighted_reduction(G, weighting, r, variant) for r in orders))
+            errors = errors if weighting else _left_for_reduction(errors, given)
+            reduced = [reduce_to_weighted_error(G, weighting, e, variant) for e in errors]
+        else:
+            reduced = [weighted_reduction(G, weighting, r, variant) for r in orders]
+    return _with_delay_of(given, reduced)
 
 
 def hsvd(model: Value) -> Result:
-    G = read_model(model, "model").state_space()
-    rows = (hankel_row(G, order) for order in range(1, G.order + 1))
+    G = without_delays(given := read_model(model, "model")).state_space()
+    added, found = approximation_error(given), (hankel_row(G, r) for r in range(1, G.order + 1))
+    rows = (
+        (r, hsv, None if bound is None else bound + added, part) for r, hsv, bound, part in found
+    )
     return table(rows, ("order", "hsv", "error_bound", "part"))
 
 
@@ -123,14 +159,14 @@ def lti_reduce(
     band: Value,
     plant: Value,
 ) -> Result:
-    G = read_model(model, "model")
+    G = without_delays(given := read_model(model, "model"))
     chosen = read_keyword(method, "method", *METHODS)
     with with_hint(hints.misplaced, "LTI.REDUCE", model, order, max_error, method, keep):
         kept, ends = read_keep(keep), read_band(band)
         partner = read_gain_or_model(plant, "plant", around=G)
-        options = Options(kept, ends, partner.state_space() if partner else None)
+        options = Options(kept, ends, plant_in_loop(partner, given) if partner else None)
         errors = read_errors(max_error)
-        orders = read_orders(order, "order", G.order) if is_given(order) and not errors else []
+        orders = read_orders(order, "order", given) if is_given(order) and not errors else []
     if not (errors or orders):
         if chosen != "modal" or not is_given(band):
             raise ModelError(
@@ -141,11 +177,21 @@ def lti_reduce(
         _OPTIMIZED_ERRORS.check(len(errors), f'for method "{chosen}", max_error')
         _OPTIMIZED_ORDERS.check(len(orders), f'for method "{chosen}", order')
     if errors:
-        return as_cells(*(reduce_to_error(G, error, chosen, options) for error in errors))
-    if min(orders) < min_order(G, chosen):
-        with with_hint(hints.missing_dt, G):
-            reducer_for(G.state_space()).require_order(min(orders))
-    return as_cells(*(reduce_to_order(G, states, chosen, options) for states in orders))
+        if measures_peak_error(chosen, options):
+            errors = _left_for_reduction(errors, given)
+        reduced = [reduce_to_error(G, error, chosen, options) for error in errors]
+    else:
+        if min(orders) < min_order(G, chosen):
+            with with_hint(hints.missing_dt, G):
+                reducer_for(G.state_space()).require_order(min(orders))
+        reduced = [reduce_to_order(G, states, chosen, options) for states in orders]
+    if partner and any(isinstance(each, Delayed) for each in (given, partner)):
+        for K in reduced:
+            if not is_loop_stable(partner, delayed(K, delay_of(given))):
+                raise ModelError(
+                    f"order {K.order} gives an unstable loop with the exact delays; raise it"
+                )
+    return _with_delay_of(given, reduced)
 
 
 def read_keep(keep: Value) -> Keep | None:

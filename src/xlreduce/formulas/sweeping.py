@@ -49,7 +49,7 @@ def lti_sweep(
 ) -> Result:
     G = read_model(model, "model")
     with with_hint(misplaced, "LTI.SWEEP", model, orders, method):
-        tried = read_orders(orders, "orders", G.order, gaps=True) if is_given(orders) else []
+        tried = read_orders(orders, "orders", G, gaps=True) if is_given(orders) else []
         chosen = read_keyword(method, "method", *_SWEEP_METHODS)
     given = read_gain_or_model(controller, "controller", proper=chosen == "loop", around=G)
     K = checked_controller(G, given) if given else None
@@ -86,7 +86,7 @@ def lti_channels(full: Value, reduced: Value) -> Result:
 def lti_scale(model: Value, outputs: Value, inputs: Value) -> Result:
     G = read_model(model, "model")
     scales = read_scales(outputs, inputs, G)
-    return as_cells(scales.applied_to(G.state_space()) if scales else G)
+    return as_cells(scales.applied_to(G) if scales else G)
 
 
 def read_scales(outputs: Value, inputs: Value, model: Model) -> Scales | None:

@@ -37,7 +37,7 @@ def write_partner(sheet: Sheet | None, working: WorkingSheet, plan: Plan) -> Non
     write = working.sheet.padded_array if area.size > 1 else working.sheet.formula
     book.define("loop_controller", write(area, formula, "code"))
     if plan.channels > 1:
-        count = f'IF({NO_CONTROLLER},0,COUNT(LTI.GET(loop_controller,"D")))'
+        count = f'IF({NO_CONTROLLER},0,COUNT(LTI.GET(LTI.PADE(loop_controller,1),"D")))'
         cell = working.allocate("Whether it closes every loop")
         book.define("whole_loop", working.sheet.array_formula(cell, f"IFERROR({count}>1,FALSE)"))
 

@@ -226,7 +226,8 @@ def _write_message(sheet: Sheet, working: WorkingSheet, plan: Plan, last: str) -
     for model in reversed(MODEL_NAMES):
         is_unstable = f'{compare_cell("closed_loop_stable", model)}&""="no"'
         why = f'IF({is_unstable}," The {model} loop is unstable.",{why})'
-    text = f'"Reduced from "&{before}&" states to "&{after}&"."&{why}&{unlimited}&{last}'
+    states = "states and internal delays" if plan.has_internal_delays else "states"
+    text = f'"Reduced from "&{before}&" {states} to "&{after}&"."&{why}&{unlimited}&{last}'
     if plan.channels > 1:
         text += '&IF(channel_is_zero," The chosen channel is zero in the full model.","")'
     message = sheet[MESSAGE]

@@ -19,8 +19,9 @@ from ..cells.transfer_matrix import read_transfer_matrix
 from ..core.analysis.roots import transfer_function
 from ..core.arrays import Vector
 from ..core.errors import AccuracyError
+from ..core.interconnect import is_gain
 from ..core.minreal import minimal_realization
-from ..core.models import Model
+from ..core.models import Delayed, Model
 
 LoopRole = Literal["controller", "plant"]
 
@@ -48,9 +49,13 @@ def partner_for(model: Model, role: LoopRole, source: str, expression: str | Non
         return Partner(role, gain if role == "controller" else f"{gain!r}*1", model=model)
     if expression:
         return Partner(role, expression, model=model)
-    if not model.order and 1 < math.prod(model.shape) <= MAX_MATRIX_CHANNELS:
+    if is_gain(model) and 1 < math.prod(model.shape) <= MAX_MATRIX_CHANNELS:
         return Partner(role, matrix=tuple(map(tuple, model.state_space().D.tolist())), model=model)
-    if role == "controller" and (matrix := _as_expressions(model)):
+    if (
+        role == "controller"
+        and not isinstance(model, Delayed)
+        and (matrix := _as_expressions(model))
+    ):
         if model.shape == (1, 1):
             return Partner(role, matrix[0][0], model=read_model(matrix[0][0], role, dt=model.dt))
         typed = read_transfer_matrix([list(row) for row in matrix], role, model.dt)

@@ -18,7 +18,7 @@ from ..core.assessment.search import Reduction, SearchResult, failure_of_full_lo
 from ..core.errors import ModelError
 from ..core.methods import Method
 from ..core.methods.options import Keep
-from ..core.models import StateSpace
+from ..core.models import Model, delay_of, has_internal_delays
 from ..core.numerics.frequency_grid import on_axis
 from ..core.reducer import reducer_for
 from .partner import Partner
@@ -66,6 +66,8 @@ class Plan:
     min_order: int = 1
     method: Method = "truncate"
     keep: str = "nothing"
+    delay: float = 0.0
+    has_internal_delays: bool = False  # `states` then includes those of their approximation
 
     @property
     def channels(self) -> int:
@@ -97,7 +99,7 @@ class Plan:
         """Enough lines for a script of any order, and for C with three terms to a line."""
         n = self.max_matrix_order
         terms = (n + self.inputs) * (n + self.outputs) - n**2 // 2
-        return 40 + 3 * (self.states + self.outputs) + terms // 3
+        return 60 + 3 * (self.states + self.outputs) + terms // 3
 
 
 def study_limits(partner: Partner) -> Limits:
@@ -106,7 +108,7 @@ def study_limits(partner: Partner) -> Limits:
     return limits | {PEAK_ERROR: None} if partner.role == "plant" else limits
 
 
-def _attainable(model: StateSpace, partner: Partner) -> tuple[Limits, Loop]:
+def _attainable(model: Model, partner: Partner) -> tuple[Limits, Loop]:
     """The starting limits and the loop, without what the full loop itself fails."""
     limits, gains = study_limits(partner), np.geomspace(*GAIN_RANGE, LOOP_GAIN_COUNT).tolist()
     loop = Loop(model, partner.model, gains=tuple(gains))
@@ -118,7 +120,7 @@ def _attainable(model: StateSpace, partner: Partner) -> tuple[Limits, Loop]:
 
 
 @np.errstate(all="ignore")  # As for a worksheet function: the core checks its results.
-def plan_for(model: StateSpace, partner: Partner, model_error: float = 0.0) -> Plan:
+def plan_for(model: Model, partner: Partner, model_error: float = 0.0) -> Plan:
     """Start at the smallest order that passes the starting limits, by any method that is tried."""
     scales = even_scales(model) if model.shape != (1, 1) else None
     scaled = Reduction(scales=scales).scaled(model)
@@ -133,7 +135,7 @@ def plan_for(model: StateSpace, partner: Partner, model_error: float = 0.0) -> P
         return smallest_order(loop, Reduction(method, scales, keep, plant), limits)
 
     found: dict[Method, SearchResult] = {"truncate": search("truncate")}
-    is_small = model.order <= _MAX_SMALL_MODEL_STATES
+    is_small = scaled.order <= _MAX_SMALL_MODEL_STATES
     needs_dc = found["truncate"].failed == DC_GAIN_ERROR
     if is_small or needs_dc:
         found["matchdc"] = search("matchdc")
@@ -153,12 +155,12 @@ def plan_for(model: StateSpace, partner: Partner, model_error: float = 0.0) -> P
     channel = model.channel(0, 0)
     times = default_times(channel, step_metrics(channel).settling_time)
     return Plan(
-        model.order,
+        scaled.order,
         *model.shape,
         model.dt,
         order=start,
         swept_orders=orders,
-        max_matrix_order=min(max(2 * start, _MIN_MATRIX_ORDER), _MAX_MATRIX_ORDER, model.order),
+        max_matrix_order=min(max(2 * start, _MIN_MATRIX_ORDER), _MAX_MATRIX_ORDER, scaled.order),
         tried_methods=tuple(found) if is_small or partner.role == "plant" else (method,),
         frequencies=_chart_frequencies(model),
         time_points=min(max(len(times), _MIN_CHART_TIMES), _MAX_CHART_TIMES),
@@ -168,10 +170,12 @@ def plan_for(model: StateSpace, partner: Partner, model_error: float = 0.0) -> P
         min_order=min(lowest, start),
         method=method,
         keep=keep or "nothing",
+        delay=delay_of(model),
+        has_internal_delays=has_internal_delays(model),
     )
 
 
-def _chart_frequencies(model: StateSpace) -> list[float]:
+def _chart_frequencies(model: Model) -> list[float]:
     """A logarithmic grid, refined wherever straight lines would miss a channel's resonance."""
     channels = [model.channel(j, i) for i, j in np.ndindex(model.shape)][:_MAX_SAMPLED_CHANNELS]
     grid = default_frequencies(channels[0])

@@ -24,6 +24,8 @@ def write_reduced(sheet: Sheet, working: WorkingSheet, plan: Plan) -> None:
     room = plan.max_matrix_order
     sheet.set_widths(9, *[13] * max(room + plan.inputs, _FORMULA_COLUMNS))
     time = f"The sample time is {plan.dt:.12g} s. " if plan.dt else ""
+    if plan.delay:
+        time += f"Every input is delayed by {plan.delay:.12g} s, which the matrices leave out. "
     sheet.title(
         "The reduced model", f"{time}To take a matrix away, copy it and paste it as values."
     )
@@ -82,7 +84,8 @@ def _write_formulas(sheet: Sheet, working: WorkingSheet, plan: Plan, every_chann
 def _write_matrices(sheet: Sheet, area: Block, plan: Plan) -> None:
     """Write [A B; C D] as one range, with the signals as its labels. It grows with the order."""
     n, fits = "reduced_order", f"IF(ISNUMBER(reduced_order),reduced_order<={plan.max_matrix_order})"
-    sheet.padded_array(area, f'IF({fits},LTI.GET(reduced_model,"ABCD"),"")', "entry")
+    model = 'LTI.GET(reduced_model,"undelayed")' if plan.delay else "reduced_model"
+    sheet.padded_array(area, f'IF({fits},LTI.GET({model},"ABCD"),"")', "entry")
     sheet.book.define("reduced_matrices", area)
 
     def label(cells: Block, k: str, state: str, signal: str, count: int) -> None:

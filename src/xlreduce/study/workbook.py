@@ -7,7 +7,9 @@ A printed report has at most seven pages: two for Reduced, none for Code, and on
 from dataclasses import replace
 from pathlib import Path
 
-from ..core.models import StateSpace
+from ..cells.model_text import as_cells
+from ..cells.selection import rows_of
+from ..core.models import Model, StateSpace, rational_of
 from ..hosts.workbook import Report
 from ..workbook.calculation import Progress
 from . import charts, curves, detail_sheets, loop_sheets, result_sheets
@@ -23,7 +25,7 @@ _MAX_STATES_WITH_ZEROS = 30
 
 
 def write_study(
-    model: StateSpace,
+    model: Model,
     description: str,
     path: Path,
     progress: Progress | None = None,
@@ -42,13 +44,31 @@ def write_study(
     report_step(0, 2, "Looking for the smallest order that passes")
     plan = replace(plan_for(model, partner or Partner(), model_error), doubt=doubt)
     report_step(1, 2, "Writing the sheets")
-    areas = [Block(name, 3, 1, *getattr(model, name).shape) for name in "ABCD"]
-    full = f"LTI.SS({','.join(map(str, areas))},sample_time)"
+    G, text = (
+        rational_of(model).state_space(),
+        rows_of(as_cells(model)) if plan.has_internal_delays else [],
+    )
+    # Only model text can hold internal delays.
+    areas = [Block(name, 3, 1, *getattr(G, name).shape) for name in "ABCD" if not text]
+    stored, delay = Block("Model", 3, 1, len(text), 1), Block("delay", 3, 1, 1, 1)
+    full = str(stored) if text else f"LTI.SS({','.join(map(str, areas))},sample_time)"
+    if plan.delay and not text:
+        full = f"LTI.DELAY({full},{delay}{'*sample_time' * bool(G.dt)})"
     title = f"{'Controller' if plan.is_of_controller else 'Model'} reduction study"
     with new_book(path, progress) as book:
         write_study_sheets(book, plan, full, title, description, [*sources, *build_record()])
         for area in areas:
-            _write_matrix(Sheet(book, area.sheet).hide(), area, model)
+            _write_matrix(Sheet(book, area.sheet).hide(), area, G)
+        if text:
+            sheet = Sheet(book, stored.sheet).hide()
+            sheet.title("The full model as text, with its internal delays", corner="A1")
+            sheet.fill(stored, ([str(row[0])] for row in text), "code")
+        elif plan.delay:  # This is how a model file gives it.
+            sheet = Sheet(book, delay.sheet).hide()
+            sheet.title(
+                f"The delay on every path, in {'samples' if G.dt else 'seconds'}", corner="A1"
+            )
+            sheet.put(delay, round(plan.delay / G.dt) if G.dt else plan.delay, "plain")
     return book.report
 
 

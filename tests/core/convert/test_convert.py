@@ -11,8 +11,7 @@ from numpy.testing import assert_allclose
 from tests.support import oracles
 from tests.support.formulas import call, columns, is_error, matrices, order_of, parsed, ss, tf
 from tests.support.models import models
-from xlreduce.core.convert.delay import delayed, valid_up_to
-from xlreduce.core.models import StateSpace
+from xlreduce.core.numerics.pade import valid_lag
 
 POINTS = np.array([0.3 + 1.2j, 1.5 + 0.2j, 4 + 9j])
 continuous = models(discrete=False, most=5) | models(discrete=False, unstable=True, most=4)
@@ -35,9 +34,9 @@ def test_a_continuous_delay_is_the_pade_approximation(order):
         assert order_of(result) == order_of(model) + inputs * order
 
 
-@pytest.mark.parametrize(("order", "reach"), [(1, 0.6), (2, 1.7), (None, 4.5), (8, 11), (20, 32)])
+@pytest.mark.parametrize(("order", "reach"), [(1, 0.6), (2, 1.7), (4, 4.5), (8, 11), (20, 32)])
 def test_the_phase_holds_to_a_degree_as_far_as_the_manual_says(order, reach):
-    edge = valid_up_to(0.5, order or 4)
+    edge = valid_lag(order, 1.0) / 0.5
     phases = columns(call("LTI.BODE", call("LTI.DELAY", 1, 0.5, order), [[edge / 2, edge]]))
     errors = phases["phase_deg"] + np.degrees([edge / 4, edge / 2])
     assert 0 <= errors[0] + 1e-9 < errors[1] == pytest.approx(1)
@@ -45,25 +44,12 @@ def test_the_phase_holds_to_a_degree_as_far_as_the_manual_says(order, reach):
 
 
 def test_a_discrete_delay_is_whole_samples():
-    assert call("LTI.DELAY", tf([1], [1, -0.5], 0.1), 0.3) == tf([1], [1, -0.5, 0, 0, 0], 0.1)
+    in_states = call("LTI.PADE", call("LTI.DELAY", tf([1], [1, -0.5], 0.1), 0.3))
+    assert in_states == tf([1], [1, -0.5, 0, 0, 0], 0.1)
     model = ss(0.5, [[1, 2]], 3, [[4, 0]], 0.1)
     wanted = oracles.response(model, POINTS) / POINTS[:, None, None] ** 7
     assert_allclose(oracles.response(call("LTI.DELAY", model, 0.7), POINTS), wanted, rtol=1e-12)
     assert call("LTI.DELAY", model, 0) == model
-
-
-def test_a_delay_too_long_for_a_polynomial_gives_state_space():
-    result = call("LTI.DELAY", tf([1], [1, -0.5], 0.001), 0.2)
-    assert len(parsed(result)["A"]) == 201
-    assert_allclose(oracles.response(result, 1.01)[0, 0], 1.01**-200 / 0.51)
-
-
-def test_each_input_and_output_may_have_its_own_delay():
-    G = delayed(StateSpace.static(np.array([[1.0, 2.0], [3.0, 4.0]])), [0, 0.5], [0.2, 0], 3)
-    got = oracles.response(ss(G.A, G.B, G.C, G.D), POINTS)
-    early, late = pade(0.2, 3, POINTS), pade(0.5, 3, POINTS)
-    wanted = [[early, 2 * early * late], [3 + 0 * late, 4 * late]]
-    assert_allclose(got, np.moveaxis(wanted, 2, 0), rtol=1e-12)
 
 
 @given(continuous, st.sampled_from([1e-4, 0.1, 0.9]), st.sampled_from(["zoh", "tustin"]))
@@ -152,7 +138,7 @@ def test_poles_that_entries_share_are_one_state():
         (("LTI.DELAY", "1/s", 1, 21), "order must be between 1 and 20"),
         (("LTI.DELAY", None, 1), "model must be a model, but it is blank"),
         (("LTI.DELAY", tf([1], [1, 0], 0.1), 0.25), "delay must be whole samples of dt = 0.1, s"),
-        (("LTI.DELAY", tf([1], [1, 0], 1e-6), 1), "delay is 1e+06 samples"),
+        (("LTI.PADE", call("LTI.DELAY", tf([1], [1, 0], 1e-6), 1)), "with a state for each sample"),
         (("LTI.C2D", "1/s"), "dt must be a positive sample time"),
         (("LTI.C2D", tf([1], [1, 0], 0.1), 0.2), "model is already discrete"),
         (("LTI.C2D", "1/s", 0.1, "foh"), 'method must be "zoh" or "tustin"'),

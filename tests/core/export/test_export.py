@@ -50,6 +50,7 @@ DISCRETE = {
     "unstable": (lambda: call("LTI.C2D", "1/((s-1)(s^2+s+9))", 0.01, "tustin"), 30),
     "pid": (lambda: call("LTI.C2D", "2 + 1/s + 0.1s", 0.001, "tustin"), 7),
     "late": (lambda: call("LTI.DELAY", tf([1, 2, 3], [1, 0.5, 0.8], 0.1), 0.4), 1),
+    "long": (lambda: call("LTI.C2D", call("LTI.DELAY", dense(3, 2, 1), 0.9996), 0.001), 200),
     "int": (lambda: static([[1.5, 0], [0, 0], [-2, 1e-20]], 0.1), 1),
     "x": (lambda: tf([-3], [1]), 1),
     "state": (lambda: ss(0.5, 0, 1, 0, 0.1), 1),
@@ -96,6 +97,18 @@ def test_the_c_steps_as_the_model_does(stepped_in_c, name):
     for j, i in np.ndindex(inputs, outputs):
         wanted = columns(call("LTI.STEP", model, times, j + 1, i + 1))["response"]
         assert_allclose(got[j, :, i], wanted, atol=1e-9 * np.abs(wanted).max())
+
+
+def test_a_long_delay_costs_no_more_work_than_a_short_one():
+    short, long = (lines(call("LTI.DELAY", tf([1], [1, -0.5], 1), n), "c") for n in (7, 1000))
+    step = next(k for k, line in enumerate(long) if "void model_step" in line)
+    assert [line.replace("1000", "7") for line in long[step:]] == short[step:]
+    assert not any("for" in line and "1000" in line for line in long[step:])
+
+
+def test_matlab_gets_the_delay():
+    assert lines("exp(-2s)/(s+1)", "matlab")[-1] == "    [1.0, 1.0], 'InputDelay', 2.0);"
+    assert lines("1/(s+1+exp(-2s))", "matlab")[-1] == "model = setDelayModel(model, [2.0]);"
 
 
 def stepping_matrix(header, states, rounded):

@@ -76,7 +76,7 @@ def check(fit, plant, order, gain=1.0, time=1.0):
     ],
 )
 def test_the_error_is_true_and_nearly_the_least(text, delay, order):
-    fit = fitted(call("LTI.DELAY", text, delay, 12), order)
+    fit = fitted(call("LTI.DELAY", text, delay), order)
     check(fit, lambda s: response_of(text)(s) * np.exp(-delay * s), order)
 
 
@@ -89,7 +89,7 @@ def test_random_plants_in_any_units_and_either_form(seed):
     num, den = (np.poly(-1 / (T * time)) * np.prod(T * time) for T in (leads, lags))
     model = tf(gain * num, [*den, *[0] * integrators])
     model = call("LTI.SS", model) if seed % 4 < 2 else model
-    fit = fitted(call("LTI.DELAY", model, delay * time, rng.integers(8, 21)), order)
+    fit = fitted(call("LTI.DELAY", model, delay * time), order)
 
     def plant(s):
         return np.exp(-delay * s) * (1 + leads[0] * s) / np.prod([1 + T * s for T in lags], axis=0)
@@ -113,7 +113,6 @@ def test_a_narrow_resonance_far_beyond_the_delay_is_measured():
     assert fit["error"] == pytest.approx(error, rel=1e-6) and error > 0.45
 
 
-@pytest.mark.parametrize("pade_order", [2, 4, 20])
 @pytest.mark.parametrize(
     ("text", "delay", "order", "rows", "expression"),
     [
@@ -125,15 +124,15 @@ def test_a_narrow_resonance_far_beyond_the_delay_is_measured():
         ("2/s", 3, 1, (0, "", 0, ""), "2*exp(-3s)/s"),
     ],
 )
-def test_a_lag_with_dead_time_is_recovered(text, delay, order, rows, expression, pade_order):
-    fit = fitted(call("LTI.DELAY", text, delay, pade_order), order)
+def test_a_lag_with_dead_time_is_recovered(text, delay, order, rows, expression):
+    fit = fitted(call("LTI.DELAY", text, delay), order)
     assert list(fit) == ["gain", "delay", "tau", "damping", "tau1", "tau2", "error", "model"]
     assert list(fit.values())[1:6] == [delay, *rows]
     assert fit["model"] == expression and fit["error"] < 1e-8
 
 
 def test_a_double_lag_is_real_and_delays_in_series_add():
-    model = call("LTI.DELAY", call("LTI.DELAY", "2/(1.7s+1)^2", 2, 8), 3, 5)
+    model = call("LTI.DELAY", call("LTI.DELAY", "2/(1.7s+1)^2", 2), 3)
     assert fitted(model, 2)["model"] == "2*exp(-5s)/((1.7s+1)(1.7s+1))"
 
 

@@ -195,7 +195,7 @@ def test_several_models(tmp_path):
     path = script(tmp_path, "G = tf(1, [1 1], 'InputDelay', 2); K = tf([1 2], [1 3]);")
     assert_refused(path, r"several models \(G and K\)")
     assert read_model_file(path, "K").system.den.tolist() == [1, 3]
-    assert "delay of 2 s" in " ".join(read_model_file(path, "G").notes)
+    assert read_model_file(path, "G").system.delay == 2
 
 
 def test_computed_plant_beside_a_literal_controller(tmp_path):

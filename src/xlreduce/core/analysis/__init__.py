@@ -4,6 +4,9 @@ frequency_response    G(s) at given points: fast, or with an error estimate
 bode                  magnitude and unwrapped phase
 dc_gain               the gain at frequency 0
 step                  the step response; its rise time, overshoot and settling time
+method_of_steps       the step response with internal delays
+delay_grid            frequencies that follow a delay; stability with delays
+pade_order            delays as Padé approximations, of an order that suits the model
 roots, zeros          poles, zeros and the transfer function; invariant zeros
 margins               gain, phase and delay margins
 disk_margin           the margin against changes in all inputs at once

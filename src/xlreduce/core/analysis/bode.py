@@ -9,11 +9,13 @@ import math
 import numpy as np
 
 from ..arrays import Complex, Vector, max_abs, thinned
+from ..delays import near_dc
 from ..errors import ModelError
-from ..models import Model, dc_point, distance_to_boundary
+from ..models import Delayed, Model, dc_point, delay_of, distance_to_boundary, undelayed
 from ..numerics.frequency_grid import continuous_equivalents, nyquist, on_axis, resolving_grid
 from ..numerics.stability import MIN_DAMPING_RATIO, snap_to_dc
-from .frequency_response import channel_response
+from .delay_grid import MAX_FOLLOWED_LAG, followed, lag_rate, smooth_grid
+from .frequency_response import channel_response, evaluate
 from .roots import MAX_REFINED_FOR_GRID, poles, zeros
 
 # The roots predict the phase far better than this. Where they do not, the phase is not known.
@@ -41,6 +43,10 @@ def bode(model: Model, frequencies: Vector) -> tuple[Vector, Vector]:
         raise ModelError(
             f"frequencies must not exceed the Nyquist frequency, {nyquist(model.dt):.6g} rad/s"
         )
+    if isinstance(model, Delayed):
+        inner = undelayed(model)
+        gain, phase = (_followed if isinstance(inner, Delayed) else bode)(inner, frequencies)
+        return gain, phase - np.degrees(model.delay * frequencies)
     p, z = poles(model), zeros(model, MAX_REFINED_FOR_GRID)
     p, z = snap_to_dc(p, z, model.dt), snap_to_dc(z, p, model.dt)
     anchors = resolving_grid(np.concatenate([p, z]), model.dt, coarseness=16.0)
@@ -61,6 +67,23 @@ def bode(model: Model, frequencies: Vector) -> tuple[Vector, Vector]:
     phase[~(np.abs(phase - predicted) < _MAX_PHASE_MISMATCH)] = np.nan
     asked = slice(len(frequencies))
     return 20 * np.log10(np.abs(response[asked])), np.degrees(phase[asked])
+
+
+def _followed(model: Model, frequencies: Vector) -> tuple[Vector, Vector]:
+    """With internal delays the roots are unknown, so the phase is followed up from near 0."""
+    grid, rate = smooth_grid(model), lag_rate(model)
+    grid = np.union1d(grid[(grid < frequencies.max()) | (grid == grid[0])], frequencies)
+    grid = grid[(grid > 0) & (grid * rate <= MAX_FOLLOWED_LAG)]
+    response = channel_response(model, 1j * frequencies)
+    gain, phase = 20 * np.log10(np.abs(response)), np.full(len(frequencies), np.nan)
+    if np.isfinite(response).any():
+        grid, _, found = followed(lambda w: evaluate(model, 1j * w)[:, 0, 0], grid, rate)
+        start = np.radians(bode(near_dc(model), grid[:1])[1])
+        found += math.tau * np.round(np.nan_to_num(start - found[0]) / math.tau)
+        phase = np.degrees(np.interp(frequencies, grid, found, right=np.nan)) + 0 * gain
+    if (at_dc := frequencies == 0).any():
+        gain[at_dc], phase[at_dc] = bode(near_dc(model), frequencies[at_dc])
+    return gain, phase
 
 
 def _starts_falling(p: Complex, z: Complex, dt: float) -> bool:
@@ -97,12 +120,12 @@ def _phase_of_roots(roots: Complex, frequencies: Vector, dt: float) -> Vector:
 
 def default_frequencies(model: Model) -> Vector:
     """Whole decades around the poles and zeros, with more points at each resonance and notch."""
-    p = continuous_equivalents(poles(model), model.dt)
-    z = continuous_equivalents(zeros(model, MAX_REFINED_FOR_GRID), model.dt)
+    p = continuous_equivalents(poles(near_dc(model)), model.dt)
+    z = continuous_equivalents(zeros(near_dc(model), MAX_REFINED_FOR_GRID), model.dt)
     p = p[p != 0]
     if p.size:
         z = z[(abs(z) > _SLOWEST_ZERO * abs(p).min()) & (abs(z) < _FASTEST_ZERO * max_abs(p))]
-    s = np.concatenate([p, z[z != 0]])
+    s = np.concatenate([p, z[z != 0], [-1 / delay_of(model)] if delay_of(model) else []])
     top = nyquist(model.dt)
     sizes = np.minimum(np.abs(s), top) if s.size else np.array([top / 10 if model.dt else 1.0])
     low = math.floor(math.log10(sizes.min()) - 1 + 1e-9)

@@ -1,5 +1,6 @@
 """The peak error of each channel relative to its own gain, so that units do not hide a weak one."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,15 +8,18 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Mask, Matrix, Vector
 from ..cache import cached
-from ..models import Model, StateSpace
-from ..numerics.decomposition import is_stable, split
+from ..delays import in_state_space, near_dc
+from ..models import Delayed, Model, StateSpace, rational_of, undelayed
+from ..numerics.decomposition import split
 from ..numerics.frequency_grid import on_axis, resolving_grid
 from ..numerics.schur import schur_form
 from ..tolerances import COMPUTED_RTOL, MIN_GAIN_OVER_ROUNDOFF
 from .dc_gain import dc_gain
+from .delay_grid import is_stable
 from .frequency_response import evaluate, evaluate_with_error
 from .nonstable import SPLITTING_RTOL
-from .norms import channel_peaks, each_channel, refine_peaks
+from .norms import by_channel, channel_peaks, each_channel, refine_peaks
+from .pade_order import without_delays
 
 # A channel may be round-off if it is this much weaker than its row and its column.
 _MAX_ROUNDOFF_COUPLING = 1e-9
@@ -33,9 +37,13 @@ class Scales:
     outputs: tuple[float, ...]
     inputs: tuple[float, ...]
 
-    def applied_to(self, model: StateSpace) -> StateSpace:
-        out, into = np.array(self.outputs)[:, None], np.array(self.inputs)
-        return replace(model, B=model.B * into, C=out * model.C, D=out * model.D * into)
+    def applied_to(self, model: Model) -> Model:
+        outputs, inputs = rational_of(model).shape
+        out, into = np.ones((outputs, 1)), np.ones(inputs)  # 1 for an internal delay
+        out[: model.shape[0], 0], into[: model.shape[1]] = self.outputs, self.inputs
+        return in_state_space(
+            model, lambda G: replace(G, B=G.B * into, C=out * G.C, D=out * G.D * into)
+        )
 
     @property
     def inverse(self) -> "Scales":
@@ -59,6 +67,8 @@ class ChannelErrors:
 @cached
 def stable_gains(model: Model) -> Matrix:
     """The peak gain of each channel's stable part. One that is only round-off is 0."""
+    if isinstance(model, Delayed):
+        return _of_delayed(stable_gains, model)
     peaks, G = channel_peaks(model), model.state_space()
     if not is_stable(G):
         parts, points = split(G), schur_form(G).probe_points
@@ -75,6 +85,8 @@ def channel_gains(model: Model) -> Matrix:
     It is the peak gain of the stable part. Failing that, it is that of the unstable part, or the
     gain of the boundary part near the frequencies of the model's poles, whichever is higher.
     """
+    if isinstance(model, Delayed):
+        return _of_delayed(channel_gains, model)
     gains, G = stable_gains(model), model.state_space()
     if gains.all() or is_stable(G):
         return gains
@@ -83,6 +95,16 @@ def channel_gains(model: Model) -> Matrix:
     if parts.unstable.order:
         others = np.maximum(others, _peaks_on_axis(parts.unstable))
     return np.where(gains > 0, gains, others * _has_response(G))
+
+
+def _of_delayed(gains: Callable[[Model], Matrix], model: Delayed) -> Matrix:
+    if not model.internal_delays:
+        return gains(model.rational)
+    if model.shape != (1, 1):
+        return by_channel(gains, model)
+    if is_stable(model):
+        return channel_peaks(undelayed(model), StateSpace.static(np.zeros((1, 1))))
+    return gains(without_delays(model))
 
 
 def _roundoff_gains(G: StateSpace) -> Matrix:
@@ -154,11 +176,11 @@ def channel_errors(full: Model, reduced: Model) -> ChannelErrors:
     """
     gains, errors, even = channel_gains(full), channel_peaks(full, reduced), even_scales(full)
     shares = errors / np.where(gains > 0, gains, 1 / np.outer(even.outputs, even.inputs))
-    G = full.state_space()
+    G = near_dc(full).state_space()
     has_time_scale = G.dt or is_stable(G) or split(G).integrators < G.order
     has_reference = _are_coupled(gains > 0) if has_time_scale else stable_gains(full) > 0
     if (leaks := ~has_reference & (shares > _MAX_ROUNDOFF_LEAKAGE)).any():
-        shares = np.where(leaks, stable_gains(reduced) > 0, shares)
+        shares = np.where(leaks, (stable_gains(reduced) > 0) | isinstance(full, Delayed), shares)
     return ChannelErrors(errors, 100 * shares, dc_gain_errors(full, reduced))
 
 
@@ -172,7 +194,7 @@ def _are_coupled(has_gain: Mask) -> Mask:
 
 def dc_gain_errors(full: Model, reduced: Model) -> Matrix:
     """Each channel's error in percent. It is NaN if the DC gain is 0, or infinite in both."""
-    G, Gr = full.state_space(), reduced.state_space()
+    G, Gr = near_dc(full).state_space(), near_dc(reduced).state_space()
     wanted, got = dc_gain(full), dc_gain(reduced)
     errors = percent_error(wanted, got)
     if np.isinf(wanted).any() and split(Gr).integrators < split(G).integrators:
@@ -185,7 +207,7 @@ def dc_gain_errors(full: Model, reduced: Model) -> Matrix:
     with np.errstate(invalid="ignore"):
         errors[(errors > 0) & (np.abs(got - wanted) <= roundoff)] = 0.0
     # A transfer function's DC gain is exactly 0 if it is meant to be.
-    is_zero = (np.abs(wanted) <= roundoff) & isinstance(full, StateSpace)
+    is_zero = (np.abs(wanted) <= roundoff) & isinstance(rational_of(full), StateSpace)
     return np.where(is_zero | (channel_gains(full) == 0), np.nan, errors)
 
 

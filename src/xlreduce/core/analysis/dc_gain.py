@@ -4,6 +4,7 @@ import numpy as np
 
 from ..arrays import Matrix, Vector, max_abs
 from ..cache import cached
+from ..delays import near_dc
 from ..delta_form import delta_coefficients
 from ..interconnect import excess_zeros
 from ..models import Model, TransferFunction, dc_point
@@ -27,6 +28,7 @@ _UNCORRECTED_DC_RTOL = 1e-9
 @cached
 def dc_gain(model: Model) -> Matrix:
     """The gain at frequency 0. It is infinite in a channel that integrates."""
+    model = near_dc(model)
     if isinstance(model, TransferFunction) and (not model.dt or excess_zeros(model)):
         num, den = (delta_coefficients(p) if model.dt else p for p in (model.num, model.den))
         return np.full((1, 1), _ratio_at_zero(num, den))

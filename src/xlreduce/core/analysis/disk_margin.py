@@ -11,16 +11,15 @@ is calculated from it, so a poor proposal can make the margin too small, but nev
 Cost: the response of S at a few hundred frequencies, and m³ at each for m inputs.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..arrays import Complex, Matrix, Vector, batches
 from ..cache import cached
 from ..engines import optimal_scaling
-from ..models import StateSpace
+from ..models import Delayed, Model
 from ..numerics.frequency_grid import on_axis, resolving_grid
 from ..numerics.schur import schur_form
+from .delay_grid import delay_grid
 from .frequency_response import evaluate, largest_gain
 from .norms import refine_peaks
 
@@ -33,18 +32,24 @@ _MU_PEAK_RTOL, _MAX_OPTIMIZED_FREQUENCIES = 1e-6, 20
 
 
 @cached
-def disk_margin(sensitivity: StateSpace) -> float:
+def disk_margin(sensitivity: Model) -> float:
     """The margin α of a stable loop, from its sensitivity at the plant's inputs."""
-    form = schur_form(sensitivity)
-    form.require_accurate()
-    M = replace(form.triangular, D=sensitivity.D - np.eye(len(sensitivity.D)) / 2)
+    if isinstance(sensitivity, Delayed):
+        grid = delay_grid(sensitivity)
+    else:
+        form = schur_form(sensitivity.state_space())
+        form.require_accurate()
+        # The grid reaches so far beyond the poles that its ends stand for those of the axis.
+        grid = resolving_grid(form.poles, sensitivity.dt, coarseness=0.5, smooth=False)
+        sensitivity = form.triangular
+    half = np.eye(sensitivity.shape[0]) / 2
 
     def bounds(frequencies: Vector) -> Matrix:
-        groups = batches(on_axis(frequencies, M.dt), M.D.size)
-        return np.concatenate([_mu_bounds(evaluate(M, points)) for points in groups])[:, None]
+        groups = batches(on_axis(frequencies, sensitivity.dt), half.size)
+        return np.concatenate([_mu_bounds(evaluate(sensitivity, s) - half) for s in groups])[
+            :, None
+        ]
 
-    # The grid reaches so far beyond the poles that its ends stand for those of the axis.
-    grid = resolving_grid(form.poles, M.dt, coarseness=0.5, smooth=False)
     (peak,), _ = refine_peaks(bounds, grid, bounds(grid))
     return 1 / float(peak)
 

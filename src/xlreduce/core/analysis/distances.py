@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from ..arrays import Complex, Matrix, Vector, batches, max_abs
+from ..delays import without_shared_delay
 from ..engines import triangular_gramian_factor
 from ..errors import ModelError, UnboundedError
 from ..interconnect import checked_pair, difference
 from ..limits import RESIDUES, check_frequencies
-from ..models import Model, StateSpace, residue_count
+from ..models import Model, StateSpace, residue_count, with_states
 from ..numerics.decomposition import split
 from ..numerics.frequency_grid import on_axis, resolving_grid
 from ..numerics.schur import schur_form
@@ -29,6 +30,7 @@ _UNBOUNDED_GROWTH = 1.02
 
 def h2_error(full: Model, reduced: Model) -> float:
     """‖G - G_r‖₂ = ‖C S‖, where S Sᵀ is the error's Gramian. In discrete time D counts too."""
+    full, reduced = without_shared_delay(full, reduced)
     peak_error(full, reduced)  # This refuses models whose unstable parts differ.
     G, Gr = (split(model.state_space()).stable for model in checked_pair(full, reduced))
     E = difference(G, Gr)
@@ -43,6 +45,7 @@ def h2_error(full: Model, reduced: Model) -> float:
 
 def relative_error(full: Model, reduced: Model) -> float:
     """‖G⁻¹ (G - G_r)‖∞, on a grid that resolves the zeros of G and the poles of both."""
+    full, reduced = map(with_states, without_shared_delay(full, reduced))
     G, Gr = (model.state_space() for model in checked_pair(full, reduced))
     if G.shape[0] != G.shape[1]:
         raise ModelError(
@@ -130,7 +133,7 @@ def nu_gap(full: Model, reduced: Model) -> float:
     the sine of the angle between their ranges, provided that det(Γ_r* Γ) does not wind around 0.
     Otherwise it is 1.
     """
-    models = checked_pair(full, reduced)
+    models = checked_pair(*without_shared_delay(full, reduced))
     RESIDUES.check(residue_count(full), "for the ν-gap, the model")
     forms = [schur_form(normalized_coprime_factors(model.state_space())) for model in models]
     grid = resolving_grid(np.concatenate([form.poles for form in forms]), full.dt, coarseness=0.5)

@@ -8,13 +8,15 @@ There are two evaluators:
 `channel_response` is the second for one channel, with NaN wherever the error is too large.
 """
 
+import math
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from .. import delta_form
 from ..arrays import Complex, Matrix, Vector, batches, max_abs
-from ..models import Model, StateSpace, TransferFunction
+from ..models import Delayed, Model, StateSpace, TransferFunction
 from ..numerics.partial_fractions import partial_fractions
 from ..numerics.schur import corrected_response, evaluate_by_lu, roundoff_sensitivity, schur_form
 from ..numerics.triangular import is_quasi_triangular, real_product, shifted_solve
@@ -30,8 +32,13 @@ _SCHUR_COST_IN_SOLVES = 10  # A Schur form costs as much as this many LU factori
 _MIN_SCHUR_COST = 1e6  # However small the model, it costs as much as this arithmetic.
 
 
-def evaluate(model: StateSpace, points: Complex) -> Complex:
+def evaluate(model: Model, points: Complex) -> Complex:
     """The response. A model that is not in Schur form is solved by LU if the points are few."""
+    if isinstance(model, TransferFunction):
+        return evaluate_with_error(model, points)[0]
+    if isinstance(model, Delayed):
+        H, size = model.rational, math.prod(model.rational.shape)
+        return np.concatenate([_closed(model, evaluate(H, s), s)[0] for s in batches(points, size)])
     n, (outputs, inputs) = model.order, model.shape
     if not is_quasi_triangular(model.A):
         if (len(points) - _SCHUR_COST_IN_SOLVES) * n**3 > _MIN_SCHUR_COST:
@@ -48,6 +55,17 @@ def evaluate(model: StateSpace, points: Complex) -> Complex:
 def evaluate_with_error(model: Model, points: Complex) -> tuple[Complex, Matrix]:
     """The response, and how much round-off in the model's last digits can change it."""
     with np.errstate(all="ignore"):
+        if isinstance(model, Delayed):
+            H, roundoff = evaluate_with_error(model.rational, points)
+            response, X = _closed(model, H, points)
+            if not model.internal_delays:
+                return response, roundoff
+            Y = _closed(
+                replace(model, rational=model.rational.state_space().dual()),
+                H.swapaxes(1, 2),
+                points,
+            )[1]
+            return response, np.abs(Y.swapaxes(1, 2)) @ (roundoff + EPS * np.abs(H)) @ np.abs(X)
         if isinstance(model, TransferFunction):
             value, error = _evaluate_polynomials(model, points)
             return value[:, None, None], error[:, None, None]
@@ -55,6 +73,20 @@ def evaluate_with_error(model: Model, points: Complex) -> tuple[Complex, Matrix]
         parts = [_evaluate_matrices(model, s, _DIRECT_SOLVE_BUDGET / len(groups)) for s in groups]
     values, errors = zip(*parts, strict=True)
     return np.concatenate(values), np.concatenate(errors)
+
+
+def _closed(model: Delayed, H: Complex, points: Complex) -> tuple[Complex, Complex]:
+    """The response from that of the rational part, and all inputs of that part for each input."""
+    (p, m), T = model.shape, np.array(model.internal_delays)
+    lags = np.exp(-points[:, None] * T)[:, :, None]
+    w = lags * H[:, p:, :m]
+    if H[:, p:, m:].any():
+        difference = np.eye(len(T)) - lags * H[:, p:, m:]
+        is_known = np.abs(np.linalg.det(difference)) > 0
+        w[is_known], w[~is_known] = np.linalg.solve(difference[is_known], w[is_known]), np.nan
+    X = np.concatenate([np.broadcast_to(np.eye(m), (len(H), m, m)), w], axis=1)
+    lag = points**-model.samples if model.dt else np.exp(-model.delay * points)
+    return lag[:, None, None] * (H[:, :p] @ X), X
 
 
 def _evaluate_polynomials(model: TransferFunction, s: Complex) -> tuple[Complex, Vector]:
@@ -100,6 +132,12 @@ def channel_response(model: Model, points: Complex, rtol: float = 0.0) -> Comple
     error of `rtol` will do, partial fractions are used where they are that accurate; the points
     must then lie on the frequency axis.
     """
+    if rtol and isinstance(model, Delayed):
+        if model.internal_delays:
+            return evaluate(model, points)[:, 0, 0]
+        return _closed(
+            model, channel_response(model.rational, points, rtol)[:, None, None], points
+        )[0][:, 0, 0]
     if rtol and isinstance(model, StateSpace) and (fractions := partial_fractions(model)):
         values = fractions.at(points)[:, 0, 0]
         if (inaccurate := ~(fractions.roundoff[0, 0] <= rtol * np.abs(values))).any():

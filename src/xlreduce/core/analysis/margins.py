@@ -11,16 +11,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Complex, Vector, max_abs
+from ..arrays import Complex, Matrix, Vector, max_abs
 from ..cache import cached
+from ..delays import loop
 from ..delta_form import roundoff_near_dc
 from ..errors import AccuracyError
-from ..interconnect import excess_zeros, loop
-from ..models import Model, TransferFunction
+from ..interconnect import excess_zeros
+from ..models import Delayed, Model, TransferFunction, with_states
 from ..numerics.frequency_grid import continuous_equivalents, nyquist, on_axis, resolving_grid
 from ..numerics.schur import schur_form
 from ..numerics.stability import snap_to_dc
 from .dc_gain import dc_gain
+from .delay_grid import delay_grid
 from .frequency_response import channel_response
 from .roots import MAX_REFINED_FOR_GRID, poles, zeros
 
@@ -46,6 +48,8 @@ _MAX_ROUNDOFF_LOOP_GAIN = 1e-6
 _MAX_UNKNOWN_WIDTH, _NEGLIGIBLE_LOOP_GAIN = 1e-3, 1e-3
 # A discrete denominator with more relative round-off than this near z = 1 gives no margins.
 MAX_DC_ROUNDOFF = 5e-4
+# Between two points of a grid that follows a delay, the logarithm of the gain strays by less.
+_MAX_GAIN_BETWEEN_POINTS = 0.3
 # The search for crossings needs the response to this relative accuracy.
 _MARGIN_RESPONSE_RTOL = 1e-7
 
@@ -96,9 +100,13 @@ class Margins:
 def margins(plant: Model, controller: Model, every: bool = False) -> Margins:
     """The margins of L = G K. The closed loop's poles mark where L comes near to -1.
 
-    Without `every`, gain margins far larger than the smallest are left out.
+    Without `every`, gain margins far larger than the smallest are left out. A continuous delay
+    makes no end of them, and only the nearest on each side of 0 dB is given.
     """
     dt = plant.dt
+    if dt:
+        plant, controller = with_states(plant), with_states(controller)
+    has_delay = isinstance(plant, Delayed) or isinstance(controller, Delayed)
 
     def loop_gain(frequencies: Vector) -> Complex:
         points = on_axis(frequencies.ravel(), dt)
@@ -107,9 +115,12 @@ def margins(plant: Model, controller: Model, every: bool = False) -> Margins:
         )
         return (G * K).reshape(frequencies.shape)
 
-    closed_poles = poles(loop(plant, controller, "reference"))
-    roots = [r for G in (plant, controller) for r in (poles(G), zeros(G, MAX_REFINED_FOR_GRID))]
-    grid = resolving_grid(np.concatenate([*roots, closed_poles]), dt, coarseness=2.0)
+    if has_delay:
+        grid = delay_grid(plant, controller, loop(plant, controller, "sensitivity"))
+    else:
+        closed_poles = poles(loop(plant, controller, "reference"))
+        roots = [r for G in (plant, controller) for r in (poles(G), zeros(G, MAX_REFINED_FOR_GRID))]
+        grid = resolving_grid(np.concatenate([*roots, closed_poles]), dt, coarseness=2.0)
     L = loop_gain(grid)
     if any(map(_is_inaccurate_near_dc, (plant, controller))) or _has_unknown_stretch(grid, L):
         raise AccuracyError(
@@ -119,6 +130,12 @@ def margins(plant: Model, controller: Model, every: bool = False) -> Margins:
 
     unity = _crossings(lambda w: np.log(np.abs(loop_gain(w))), grid, np.log(np.abs(L)))
     phase_margins = np.degrees(np.angle(-loop_gain(unity)))
+    if has_delay:
+        gain_margins = _nearest_gain_margins(
+            loop_gain, grid, L, dc_gain(plant) * dc_gain(controller)
+        )
+        phase = tuple(map(Crossing, unity.tolist(), phase_margins.tolist()))
+        return Margins(gain_margins, phase, max_abs(L[grid > grid[-1] / 2]))
     near = slice(None) if every else _near_the_gain_margin(L)
     real = _crossings(
         lambda w: np.sin(np.angle(loop_gain(w))), grid[near], np.sin(np.angle(L[near]))
@@ -143,6 +160,26 @@ def margins(plant: Model, controller: Model, every: bool = False) -> Margins:
     )
 
 
+def _nearest_gain_margins(
+    loop_gain: Callable[[Vector], Complex], grid: Vector, L: Complex, at_dc: Matrix
+) -> tuple[Crossing, ...]:
+    """How far the gain can rise, and how far it can fall. Of equal margins, the first counts."""
+    sines, sizes = np.sin(np.angle(L)), np.log(np.abs(L))
+    low, high = np.minimum(sizes[:-1], sizes[1:]), np.maximum(sizes[:-1], sizes[1:])
+    crosses = (sines[:-1] * sines[1:] < 0) & (L.real[:-1] < 0) & (L.real[1:] < 0)
+    # Only steps whose gain comes near to that of a better crossing than these are narrowed.
+    below = low[crosses & (high < 0)].max(initial=-np.inf) - _MAX_GAIN_BETWEEN_POINTS
+    above = high[crosses & (low > 0)].min(initial=np.inf) + _MAX_GAIN_BETWEEN_POINTS
+    is_near = np.convolve((high >= below) & (low <= above), np.ones(2)) > 0
+    real = _crossings(lambda w: np.sin(np.angle(loop_gain(w))), grid[is_near], sines[is_near])
+    gains = np.append(at_dc, loop_gain(real).real if real.size else [])
+    is_margin = np.isfinite(gains) & (gains < 0)
+    frequencies, decibels = np.append(0.0, real)[is_margin], -20 * np.log10(-gains[is_margin])
+    sides = (np.flatnonzero(side) for side in (decibels < 0, decibels >= 0))
+    nearest = sorted(k[np.abs(decibels[k]).round(9).argmin()] for k in sides if k.size)
+    return tuple(map(Crossing, frequencies[nearest].tolist(), decibels[nearest].tolist()))
+
+
 def _slowest_root(roots: list[Complex], dt: float) -> float:
     """The lowest frequency of a pole or a zero that is not at 0. `roots` has both, in turn."""
     p, z = np.concatenate(roots[::2]), np.concatenate(roots[1::2])
@@ -162,7 +199,7 @@ def _roundoff_gain(model: Model) -> float:
     """The gain below which a response may be round-off. A transfer function has exact zeros."""
     if isinstance(model, TransferFunction):
         return 0.0
-    return _MIN_GAIN_RTOL * max_abs(schur_form(model).probe_response)
+    return _MIN_GAIN_RTOL * max_abs(schur_form(model.state_space()).probe_response)
 
 
 def _is_inaccurate_near_dc(model: Model) -> bool:

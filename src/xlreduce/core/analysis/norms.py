@@ -19,11 +19,22 @@ import numpy as np
 
 from ..arrays import Complex, Matrix, Vector, batches, max_abs, pseudorandom, thinned
 from ..cache import cached
+from ..delays import without_shared_delay
 from ..errors import UnboundedError
 from ..interconnect import checked_pair
-from ..limits import CHANNEL_RESIDUES, CHANNELS, RESIDUES
-from ..models import Model, StateSpace, distance_to_boundary, residue_count
-from ..numerics.decomposition import is_stable, slow_groups, split
+from ..limits import CHANNEL_RESIDUES, CHANNELS, RESIDUES, check_frequencies
+from ..models import (
+    Delayed,
+    Model,
+    StateSpace,
+    distance_to_boundary,
+    has_internal_delays,
+    rational_of,
+    residue_count,
+    undelayed,
+    with_states,
+)
+from ..numerics.decomposition import slow_groups, split
 from ..numerics.frequency_grid import (
     EVERY_FREQUENCY,
     PHASE_STEP,
@@ -37,8 +48,10 @@ from ..numerics.schur import corrected_response, schur_form
 from ..numerics.triangular import is_quasi_triangular, real_product, shifted_solve
 from ..settings import stop_if_cancelled
 from ..tolerances import COMPUTED_RTOL, MIN_GAIN_OVER_ROUNDOFF, MINIMAL_RESPONSE_RTOL
+from .delay_grid import delay_grid, is_stable
 from .frequency_response import evaluate, evaluate_with_error, largest_gain
 from .nonstable import have_same_nonstable_part
+from .pade_order import pade_approximation, without_delays
 
 # Each round divides the steps by 20 and the error by 400, so two rounds leave less than 1e-6.
 _SUBDIVISION = np.linspace(0, 1, 41)
@@ -68,10 +81,23 @@ def peak_error(full: Model, reduced: Model) -> float:
     return float(_peak_errors(full, reduced, largest_singular_value)[0])
 
 
+def approximation_error(model: Model) -> float:
+    """The peak error of approximating the internal delays, which adds to a reduction's bound."""
+    return (
+        peak_error(undelayed(model), without_delays(model)) if has_internal_delays(model) else 0.0
+    )
+
+
 @cached
 def channel_peaks(full: Model, reduced: Model | None = None) -> Matrix:
     """The peak error in each channel; without `reduced`, the peak gain of the stable part."""
     check_channels(full)
+    if (
+        reduced is not None
+        and full.shape != (1, 1)
+        and any(map(has_internal_delays, (full, reduced)))
+    ):
+        return by_channel(channel_peaks, *checked_pair(full, reduced))
     if reduced is not None:
         return _peak_errors(full, reduced, each_channel).reshape(full.shape)
     G = _stable_part(full)
@@ -80,6 +106,13 @@ def channel_peaks(full: Model, reduced: Model | None = None) -> Matrix:
     roundoff = evaluate_with_error(G, points)[1].max(axis=0)
     gains = peaks.reshape(G.shape)
     return np.where(gains > MIN_GAIN_OVER_ROUNDOFF * roundoff, gains, 0.0)
+
+
+def by_channel(measure: Callable[..., Matrix], *models: Model) -> Matrix:
+    """A figure for each channel on its own, where most have no internal delay left."""
+    shape = models[0].shape
+    channels = ([G.channel(j, i) for G in models] for i, j in np.ndindex(shape))
+    return np.array([measure(*each).item() for each in channels]).reshape(shape)
 
 
 def check_channels(model: Model) -> None:
@@ -99,7 +132,10 @@ def _stable_part(model: Model) -> StateSpace:
 
 def _peak_errors(full: Model, reduced: Model, gains: Gains) -> Vector:
     """The peaks of the difference. One that is only round-off in the models' numbers is 0."""
-    models = checked_pair(full, reduced)
+    full, reduced = models = without_shared_delay(*checked_pair(full, reduced))
+    if not full.dt and any(isinstance(G, Delayed) for G in models):
+        return _errors_with_delays(full, reduced, gains)
+    full, reduced = models = with_states(full), with_states(reduced)
     G, Gr = map(_stable_part, models)
     if not all(map(is_stable, models)) and not have_same_nonstable_part(*models):
         if not reduced.order:
@@ -122,6 +158,25 @@ def _peak_errors(full: Model, reduced: Model, gains: Gains) -> Vector:
             hidden = _errors_above(MINIMAL_RESPONSE_RTOL, rest, reduced_rest, gains)
             errors = np.where(is_open, np.minimum(hidden, gain_roundoff), errors)
     return errors
+
+
+def _errors_with_delays(full: Model, reduced: Model, gains: Gains) -> Vector:
+    if not (is_stable(full) and is_stable(reduced)):
+        # This refuses parts that are not stable and differ, as their approximations then do.
+        peak_error(*(pade_approximation(G) for G in (full, reduced)))
+    grid = delay_grid(full, reduced)
+    for G in (full, reduced):
+        check_frequencies(len(grid), G.order, rational_of(G).shape[1], "with delays, a peak error")
+
+    def at(frequencies: Vector) -> Matrix:
+        stop_if_cancelled()
+        groups = batches(1j * frequencies, math.prod(full.shape))
+        errors = np.concatenate([gains(evaluate(full, s) - evaluate(reduced, s)) for s in groups])
+        return np.where(np.isfinite(errors), errors, 0.0)
+
+    peaks, frequencies = refine_peaks(at, grid, at(grid))
+    roundoff = np.add(*(evaluate_with_error(G, 1j * frequencies)[1] for G in (full, reduced)))
+    return np.where(peaks > MIN_GAIN_OVER_ROUNDOFF * gains(roundoff + 0j).diagonal(), peaks, 0.0)
 
 
 def _errors_above(rtol: float, full: StateSpace, reduced: StateSpace, gains: Gains) -> Vector:

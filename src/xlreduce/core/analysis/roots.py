@@ -11,7 +11,16 @@ from ..arrays import Complex, Vector, max_abs
 from ..cache import cached
 from ..errors import AccuracyError, ModelError
 from ..limits import DEGREE
-from ..models import Model, StateSpace, TransferFunction, distance_to_boundary
+from ..models import (
+    Model,
+    Rational,
+    StateSpace,
+    TransferFunction,
+    distance_to_boundary,
+    has_internal_delays,
+    rational_of,
+    with_states,
+)
 from ..numerics.decomposition import split
 from ..numerics.frequency_grid import on_axis, resolving_grid
 from ..numerics.polynomials import from_roots, polynomial_roots, snap_to_decimals
@@ -32,10 +41,20 @@ _BOUNDARY_POLE_CLEARANCE = 0.05
 
 @cached
 def poles(model: Model) -> Complex:
+    model = _with_finite_roots(model)
     if isinstance(model, TransferFunction):
         model.require_unambiguous_poles()
         return _polynomial_roots(model.den, model.dt)
     return split(model).poles
+
+
+def _with_finite_roots(model: Model) -> Rational:
+    if has_internal_delays(model):
+        raise ModelError(
+            "the model has internal delays, and so no end of poles and zeros; approximate them "
+            "with LTI.PADE(model)"
+        )
+    return rational_of(model)
 
 
 def _polynomial_roots(p: Vector, dt: float) -> Complex:
@@ -53,6 +72,7 @@ def least_stable_first(values: Complex, dt: float) -> Complex:
 
 @cached
 def zeros(model: Model, max_refined: int = _MAX_REFINED_ROOTS) -> Complex:
+    model = _with_finite_roots(model)
     if isinstance(model, TransferFunction):
         return _polynomial_roots(model.num, model.dt)
     return invariant_zeros(model, model.order <= max_refined) if model.order else model.poles
@@ -60,7 +80,7 @@ def zeros(model: Model, max_refined: int = _MAX_REFINED_ROOTS) -> Complex:
 
 def transfer_function(model: Model) -> TransferFunction:
     """The polynomials of a model with one input and one output. Nothing is cancelled."""
-    if isinstance(model, TransferFunction):
+    if isinstance(model := with_states(model), TransferFunction):
         return model
     if model.shape != (1, 1):
         raise ModelError(

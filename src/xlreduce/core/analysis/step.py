@@ -11,22 +11,27 @@ ones. Between the samples it is interpolated by cubics.
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from itertools import takewhile
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebval, chebvander
 
 from ..arrays import Complex, Matrix, Vector, product
 from ..cache import cached
+from ..delays import near_dc
 from ..errors import AccuracyError
-from ..models import Model, StateSpace, dc_point
-from ..numerics.decomposition import Split, is_stable, split
+from ..models import Delayed, Model, StateSpace, dc_point, delay_of, rational_of, undelayed
+from ..numerics.decomposition import Split, split
 from ..numerics.frequency_grid import continuous_equivalents
 from ..numerics.partial_fractions import PartialFractions, direct_fractions
 from ..numerics.scaling import connected_states
 from ..numerics.schur import schur_form
 from ..numerics.triangular import eigenvalues, shifted_solve
 from .dc_gain import dc_gain
+from .delay_grid import is_stable, lag_rate
+from .method_of_steps import steps
 
 # With ‖A h‖ at most 1/16, ten terms of the exponential series are exact to round-off.
 _MAX_BASE_STEP_NORM = 1 / 16
@@ -35,6 +40,8 @@ _TAYLOR_TERMS = 10
 _EARLY_STEPS = 128
 # Smaller entries add nothing, and would soon be subnormal, which processors are slow at.
 _FLUSH_TO_ZERO = 1e-140
+# A time this near to a jump of the response is after it.
+_SAME_TIME_RTOL = 1e-12
 _MIN_DEFAULT_TIMES = 201
 _MAX_DEFAULT_TIMES = 2_001
 
@@ -57,6 +64,10 @@ _MIN_OVERSHOOT = 1e-9
 _MODAL_STEP_RTOL = 1e-7
 # Between two samples, a cubic is evaluated at these fractions of the way.
 _ZOOM = np.linspace(0, 1, 1_025)
+# With internal delays, a response has ended once it stays within the first of these fractions of
+# its final value. One that rings for more steps than this need only stay well inside its band.
+_QUIET_RTOLS, _MAX_PRECISE_STEPS = np.array([1e-4, _SETTLING_BAND / 2]), 300
+_MAX_SAMPLES_OF_STEPS = 30_000
 
 Grids = list[tuple[int, int]]
 # For a step h and some grids, this gives the samples on each.
@@ -103,6 +114,12 @@ def _taylor_series(A: Matrix, X: Matrix, times: Vector) -> Matrix:
 
 def step_response(model: Model, times: Vector) -> Vector:
     """The output of one channel. A discrete model holds its value between samples."""
+    if isinstance(model, Delayed):
+        nudged = times * (1 + _SAME_TIME_RTOL)
+        since = (nudged // model.dt - model.samples) * model.dt if model.dt else times - model.delay
+        has_started, since = nudged >= model.delay, np.maximum(since, 0)
+        respond = _by_steps if model.internal_delays else step_response
+        return np.where(has_started, respond(undelayed(model), since), 0.0)
     whole = model.state_space()
     G = simulation_form(whole)
     if G.dt or not G.order:
@@ -115,6 +132,17 @@ def step_response(model: Model, times: Vector) -> Vector:
     return response
 
 
+def _by_steps(model: Model, times: Vector) -> Vector:
+    assert isinstance(model, Delayed)
+    times = times + _SAME_TIME_RTOL * (times + model.delay)
+    end = times.max()
+    pieces = takewhile(lambda piece: piece.start <= end, steps(model))
+    starts, lengths, coefficients = map(np.array, zip(*pieces, strict=True))
+    k = np.searchsorted(starts, times, "right") - 1
+    response: Vector = chebval(2 * (times - starts[k]) / lengths[k] - 1, coefficients[k].T, False)
+    return response
+
+
 def _simulate(G: StateSpace, times: Vector) -> Vector:
     n, h = G.order, base_step(G.A, G.dt)
     # The input is one more state, which stays at 1.
@@ -122,7 +150,7 @@ def _simulate(G: StateSpace, times: Vector) -> Vector:
     X = np.zeros((n + 1, len(times)))
     X[n] = 1
     if G.dt:
-        counts = np.floor(times / h * (1 + 1e-12))
+        counts = np.floor(times / h * (1 + _SAME_TIME_RTOL))
     else:
         counts, remainders = np.divmod(times, h)
         X += _taylor_series(M, X, remainders)
@@ -139,7 +167,7 @@ def _simulate(G: StateSpace, times: Vector) -> Vector:
 
 def default_times(model: Model, settled: float | None) -> Vector:
     """Evenly spaced times that reach past settling, or show a few growth times or periods."""
-    parts = _connected_parts(model)
+    parts = _connected_parts(near_dc(model))
     s = continuous_equivalents(parts.poles, model.dt)
     s = s[s != 0]
     if settled:
@@ -150,7 +178,7 @@ def default_times(model: Model, settled: float | None) -> Vector:
         end = float(np.minimum(7 / np.maximum(-s.real, 1e-300), 200 / np.abs(s)).max())
     else:
         end = 10 * (model.dt or 1.0)
-    end = max(end, (len(parts.poles) + 10) * model.dt)
+    end = max(end, (len(parts.poles) + 10) * model.dt) + (0.0 if settled else lag_rate(model))
 
     # There are ten points to a period of the fastest oscillation that lasts long enough to be seen.
     ringing = np.abs(s.imag[-s.real * end < 100]).max(initial=0)
@@ -177,17 +205,26 @@ class StepMetrics:
 @cached
 def step_metrics(model: Model, settling_only: bool = False) -> StepMetrics:
     """The metrics of one channel. In discrete time, times are those of samples."""
-    if not is_stable(model):
-        return StepMetrics()
-    G, final = model.state_space(), float(dc_gain(model)[0, 0])
-    found = direct_fractions(G) if G.order and not G.dt else None
-    if found and found.roundoff.item() <= _MODAL_STEP_RTOL * abs(final):
+    return stable_step_metrics(model, settling_only) if is_stable(model) else StepMetrics()
+
+
+def stable_step_metrics(model: Model, settling_only: bool = False) -> StepMetrics:
+    if delay := delay_of(model):
+        early = stable_step_metrics(undelayed(model), settling_only)
+        settles = early.settling_time
+        return early if settles is None else replace(early, settling_time=settles + delay)
+    G, final = rational_of(model).state_space(), float(dc_gain(model)[0, 0])
+    found = direct_fractions(G) if G.order and not (G.dt or isinstance(model, Delayed)) else None
+    if isinstance(model, Delayed):
+        t, deviation = _transient_by_steps(model, final)
+    elif found and found.roundoff.item() <= _MODAL_STEP_RTOL * abs(final):
         t, deviation = _transient(partial(_sample_modes, found), found.poles, G, final)
     elif (G := simulation_form(G)).order:
         t, deviation = _transient(partial(_sample_by_squaring, G), eigenvalues(G.A), G, final)
     else:
         return StepMetrics(0.0, 0.0, 0.0, abs(final)) if final else StepMetrics(peak=0.0)
-    curve, size = _Curve(t, deviation if final > 0 else -deviation, G.dt), abs(final)
+    curve = _Curve(t, deviation if final > 0 else -deviation, G.dt, isinstance(model, Delayed))
+    size = abs(final)
     mirrored = -curve
     above = float(curve.y.max()) if settling_only else curve.highest()
     peak = size + max(above, 0.0)
@@ -225,6 +262,24 @@ def _transient(
     raise AccuracyError(
         "the step response does not settle in floating point; reduce the model first"
     )
+
+
+def _transient_by_steps(model: Delayed, final: float) -> tuple[Vector, Vector]:
+    """The same with internal delays. It ends once it has been quiet for as long as it was not."""
+    pieces, peak, last_above = [], 0.0, np.zeros(len(_QUIET_RTOLS))
+    for piece in steps(model):
+        pieces.append(piece)
+        distance = abs(piece.coefficients[0] - final) + np.abs(piece.coefficients[1:]).sum()
+        peak, end = max(peak, distance), piece.start + piece.length
+        only_peaks = abs(final) <= _MIN_FINAL_VALUE_RTOL * peak
+        last_above[distance > _QUIET_RTOLS * (peak if only_peaks else abs(final))] = end
+        is_rough = only_peaks or len(pieces) > _MAX_PRECISE_STEPS
+        if end > 2 * max(last_above[int(is_rough)], lag_rate(model)):
+            break
+    starts, lengths, coefficients = map(np.array, zip(*pieces, strict=True))
+    x = np.linspace(-1, 1, min(len(_ZOOM), max(_MAX_SAMPLES_OF_STEPS // len(pieces), 65)))
+    t = starts[:, None] + lengths[:, None] * (1 + x) / 2
+    return t.ravel(), (coefficients @ chebvander(x, coefficients.shape[1] - 1).T).ravel() - final
 
 
 def _grids(s: Complex, h: float, lifetime: float, delay: int) -> Grids:
@@ -284,9 +339,10 @@ class _Curve:
     t: Vector
     y: Vector
     dt: float
+    is_dense: bool = False  # so that straight lines join them, as they must across a jump
 
     def __neg__(self) -> "_Curve":
-        return _Curve(self.t, -self.y, self.dt)
+        return replace(self, y=-self.y)
 
     def highest(self) -> float:
         k = int(np.argmax(self.y))
@@ -322,7 +378,7 @@ class _Curve:
     def _zoom(self, k: int) -> tuple[Vector, Vector]:
         """Many more samples from k to k + 1. A discrete model has none between its own."""
         start, stop = self.t[k], self.t[k + 1]
-        if stop - start < 1.5 * self.dt:
+        if self.is_dense or stop - start < 1.5 * self.dt:
             return self.t[k : k + 2], self.y[k : k + 2]
         first = min(max(k - 1, 0), len(self.t) - 4)
         t = start + (stop - start) * _ZOOM

@@ -10,16 +10,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..analysis.channels import Scales
+from ..analysis.delay_grid import is_loop_stable
 from ..analysis.disk_margin import disk_margin
 from ..analysis.frequency_response import channel_response
 from ..analysis.margins import Margins, margins
-from ..analysis.step import StepMetrics, step_metrics
+from ..analysis.step import StepMetrics, stable_step_metrics, step_metrics
 from ..cache import cached
+from ..delays import broken_at, loop
 from ..errors import ModelError
-from ..interconnect import LoopKind, broken_at, loop, state_space_loop, with_sample_time_of
+from ..interconnect import LoopKind, with_sample_time_of
 from ..limits import STATES, Limit
 from ..models import Model, TransferFunction
-from ..numerics.decomposition import is_stable
 from ..numerics.frequency_grid import on_axis
 
 # An input and an output, counting from 0.
@@ -106,7 +107,7 @@ class Loop:
         assert self.controller
         # With one channel the order of the factors does not matter, and K may be improper.
         pair = (self.controller, self.plant) if self.is_whole else (self.plant, self.controller)
-        return disk_margin(state_space_loop(*pair, "sensitivity"))
+        return disk_margin(loop(*pair, "sensitivity"))
 
     def _broken(self) -> tuple[Model, Model]:
         """Two models with one channel each, whose product is the loop gain at the chosen input."""
@@ -123,12 +124,14 @@ _broken_at = cached(broken_at)
 @cached
 def _step_of_loop(plant: Model, controller: Model, channel: Channel, kind: LoopKind) -> StepMetrics:
     input, output = channel
+    if not _is_stable_at(plant, controller, 1.0):
+        return StepMetrics()
     closed = loop(plant, controller, kind)
-    return step_metrics(closed.channel(output if kind == "reference" else input, output))
+    return stable_step_metrics(closed.channel(output if kind == "reference" else input, output))
 
 
 @cached
 def _is_stable_at(plant: Model, controller: Model, gain: float) -> bool:
     if gain != 1:
-        plant = Scales((gain,), (1.0,)).applied_to(plant.state_space())
-    return is_stable(loop(plant, controller, "reference"))
+        plant = Scales((gain,), (1.0,)).applied_to(plant)
+    return is_loop_stable(plant, controller)

@@ -19,9 +19,9 @@ from ..analysis.channels import (
     worst_channel,
 )
 from ..analysis.dc_gain import dc_gain
+from ..analysis.delay_grid import is_stable
 from ..arrays import Matrix
 from ..errors import UnboundedError
-from ..numerics.decomposition import is_stable
 from .loops import Loop
 
 Figure = float | bool | None

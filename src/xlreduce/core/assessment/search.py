@@ -11,13 +11,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..analysis.channels import Scales, channel_errors, channel_gains, even_scales, worst_channel
-from ..analysis.norms import check_channels, peak_error
+from ..analysis.norms import approximation_error, check_channels, peak_error
+from ..analysis.pade_order import without_delays
 from ..analysis.step import step_metrics
 from ..cache import cached
+from ..delays import delayed
 from ..errors import AccuracyError, LostStabilityError, UnboundedError
 from ..methods import OPTIMIZING_METHODS, Method, lowest_order, min_order, reduce_to_order
+from ..methods.controller import plant_in_loop
 from ..methods.options import Keep, Options
-from ..models import Model, StateSpace
+from ..models import Model, StateSpace, delay_of
 from ..reducer import minimal_order, reducer_for
 from .check import DC_GAIN_ERROR, PEAK_ERROR, UNSTABLE_LOOPS, Check, Limits, first_failure
 from .loops import Loop
@@ -40,28 +43,33 @@ class Reduction:
     plant: Model | None = None
 
     def scaled(self, model: Model) -> StateSpace:
-        return self.scales.applied_to(model.state_space()) if self.scales else model.state_space()
+        """The model that is reduced."""
+        G = without_delays(model)
+        return (self.scales.applied_to(G) if self.scales else G).state_space()
 
-    def reduced(self, model: Model, order: int) -> StateSpace:
+    def reduced(self, model: Model, order: int) -> Model:
         """The model of this order, in the units of the given one."""
-        plant = self.plant.state_space() if self.plant else None
+        plant = plant_in_loop(self.plant, model) if self.plant else None
         if plant and self.scales:
-            plant = self.scales.for_loop_partner.applied_to(plant)
+            plant = self.scales.for_loop_partner.applied_to(plant).state_space()
         result = reduce_to_order(
             self.scaled(model), order, self.method, Options(self.keep, plant=plant)
         )
-        return self.scales.inverse.applied_to(result) if self.scales else result
+        unscaled = self.scales.inverse.applied_to(result) if self.scales else result
+        return delayed(unscaled, delay_of(model))
 
     def bound(self, model: Model, order: int) -> float | None:
         """The bound on the peak error, or None if this reduction has none."""
         beats_truncation = self.method in ("optimal", "hankel") and not self.keep
         if self.scales or not (beats_truncation or self.method in ("truncate", "matchdc")):
             return None
-        return reducer_for(model.state_space(), order).bound(order)
+        bound = reducer_for(self.scaled(model), order).bound(order)
+        return bound + approximation_error(model)
 
 
 def default_orders(model: Model, method: Method = "truncate") -> range:
     """The lowest orders that give a model, up to the minimal one."""
+    model = without_delays(model)
     first = max(min_order(model, method), 1)
     last = min(max(minimal_order(model.state_space()), first), model.order)
     count = _DEFAULT_OPTIMIZED_ORDER_COUNT if method in OPTIMIZING_METHODS else _DEFAULT_ORDER_COUNT
@@ -163,7 +171,7 @@ def _first_to_pass(
             return False
         return failed[order] is None
 
-    last = max(full.model.order, start.order)
+    last = max(without_delays(full.model).order, start.order)
     order = lowest_order(passes, start.order, last, reduction.method)
     if passes(order):
         return SearchResult(order, failed.get(order - 1))

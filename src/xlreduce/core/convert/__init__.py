@@ -3,6 +3,5 @@
 block_diagram      blocks in series, in parallel and in loops, to one model
 rational           the exact arithmetic on their polynomials
 transfer_matrix    a matrix of transfer functions, to one state-space model
-delay              dead time, to a Padé approximation or to whole samples
 sampling           continuous time to discrete time
 """

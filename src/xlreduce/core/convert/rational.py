@@ -108,13 +108,6 @@ class Ratio:
         gain = self.gain**exponent if exponent else _ONE
         return Ratio(gain, num, den) if exponent >= 0 else Ratio(gain, den, num)
 
-    def without_integrator(self) -> "Ratio | None":
-        """s times this ratio, with one pole less; None if it has no pole at s = 0."""
-        if not (factor := next((p for p in self.den if p[0][0] > 0), None)):
-            return None
-        rest = Ratio(self.gain, self.num, self.den - Counter([factor]))
-        return rest * _as_factor({power - 1: c for power, c in factor}) ** -1
-
     def as_linear(self) -> tuple[Decimal, Decimal] | None:
         """a and b, if the ratio is a s + b."""
         terms = _expanded(self.gain, self.num)

@@ -5,22 +5,38 @@ apart. Cost: 2 n³ for Tustin's method, and 2 n³ (10 + log₂ 16 ‖A‖ dt) fo
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from typing import Literal
 
 import numpy as np
 
+from .. import delays
 from ..analysis import roots
+from ..analysis.delay_grid import is_stable
 from ..analysis.frequency_response import channel_response
+from ..analysis.pade_order import pade_approximation
 from ..analysis.step import base_step, transition_matrices
 from ..arrays import Vector, max_abs
+from ..delays import delayed, split_samples, terms
 from ..errors import AccuracyError, ModelError
 from ..interconnect import excess_zeros, parallel, proper_part, series
-from ..models import Model, StateSpace, TransferFunction
+from ..minreal import minimal_realization
+from ..models import (
+    Delayed,
+    Model,
+    StateSpace,
+    TransferFunction,
+    delay_of,
+    has_internal_delays,
+    rational_of,
+)
 from ..numerics.bilinear import tustin
 from ..numerics.schur import schur_form
 from ..tolerances import EPS
+from .transfer_matrix import from_channels
 
 SamplingMethod = Literal["zoh", "tustin"]
 SAMPLING_METHODS: tuple[SamplingMethod, ...] = ("zoh", "tustin")
@@ -44,6 +60,12 @@ def sampled(model: Model, dt: float, method: SamplingMethod = "zoh", prewarp: fl
     Tustin's method matches the response at `prewarp` rad/s, and takes an improper model too.
     """
     _check(model, dt, method, prewarp)
+    if has_internal_delays(model):
+        return _sampled_by_terms(model, partial(sampled, dt=dt, method=method, prewarp=prewarp))
+    samples, fraction = split_samples(delay_of(model), dt)
+    model = rational_of(model)
+    if fraction and method == "tustin":  # The result is Thiran's all-pass filter of first order.
+        model, fraction = pade_approximation(delayed(model, fraction), 1), 0.0
     G, derivative_gains = proper_part(model)
     poles = roots.poles(G) if G.order else np.zeros(0, complex)
     if (np.abs(poles[poles != 0]) * dt < _MIN_POLE_TIMES_DT).any():
@@ -55,7 +77,11 @@ def sampled(model: Model, dt: float, method: SamplingMethod = "zoh", prewarp: fl
     if method == "zoh":
         if (poles.real * dt > _MAX_EXPONENT).any():
             raise AccuracyError("dt is too long: the model overflows in one sample; shorten dt")
-        result = _zero_order_hold(scaled, dt).rescaled(1 / scale)
+        result = _zero_order_hold(scaled, dt)
+        if fraction:  # The modified z-transform: one more sample of delay, and a later output.
+            later, samples = _zero_order_hold(scaled, dt - fraction), samples + 1
+            result = replace(result, C=scaled.C @ later.A, D=scaled.D + scaled.C @ later.B)
+        result = result.rescaled(1 / scale)
     else:
         k = prewarp / math.tan(prewarp * dt / 2) if prewarp else 2 / dt
         if (np.abs(poles - k) <= _TUSTIN_SINGULARITY_RTOL * k).any():
@@ -63,9 +89,26 @@ def sampled(model: Model, dt: float, method: SamplingMethod = "zoh", prewarp: fl
         result = tustin(scaled, dt, k).rescaled(1 / scale)
         if derivative_gains.size:
             result = parallel(result, _derivatives(derivative_gains, dt, k))
-    return (
-        _polynomials_if_accurate(result, model) if isinstance(model, TransferFunction) else result
-    )
+    if isinstance(model, TransferFunction):
+        return delayed(_polynomials_if_accurate(result, model), samples * dt)
+    return delayed(result, samples * dt)
+
+
+def _sampled_by_terms(model: Delayed, sample: Callable[[Model], Model]) -> Model:
+    if model.in_loop.any():
+        raise ModelError(
+            "model has a delay inside a loop, which no sampled model holds exactly; sample its "
+            "parts and then close the loop, or approximate the delay with LTI.PADE"
+        )
+
+    def entry(input: int, output: int) -> Model:
+        parts = [sample(minimal_realization(term)) for term in terms(model.channel(input, output))]
+        # Terms may share a pole, as they do the integrator of (1 - exp(-s)) / s.
+        total = parts[0] if len(parts) == 1 else delays.parallel(*parts)
+        return total if is_stable(total) else minimal_realization(total)
+
+    outputs, inputs = model.shape
+    return from_channels([[entry(j, i) for j in range(inputs)] for i in range(outputs)])
 
 
 def _check(model: Model, dt: float, method: SamplingMethod, prewarp: float) -> None:

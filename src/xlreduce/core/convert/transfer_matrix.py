@@ -4,37 +4,80 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
+from ..arrays import Matrix
+from ..delays import delayed, dual, joined, with_internal_delays, without_shared_delay
 from ..errors import ModelError, naming_argument
-from ..interconnect import parallel, with_sample_time_of
+from ..interconnect import is_gain, parallel, with_sample_time_of
 from ..limits import INPUTS, OUTPUTS, STATES
 from ..minreal.state_space import minimal_state_space
-from ..models import Model, StateSpace
+from ..models import Model, StateSpace, delay_of, rational_of
+from ..numerics.decomposition import is_stable, split
+from ..numerics.triangular import eigenvalues
+
+Entries = dict[tuple[int, int], Model]
 
 
-def from_channels(rows: Sequence[Sequence[Model]]) -> StateSpace:
+def from_channels(rows: Sequence[Sequence[Model]]) -> Model:
     """The model with a row for each output and a column for each input.
 
     Each entry brings its own states, and a minimal realization then merges those that entries
     share. Two copies of one integrator would otherwise make a plant that no controller can
-    stabilize.
+    stabilize. A pole that is not stable, and that an entry cancels within itself, is kept.
     """
-    outputs, inputs = np.eye(len(rows)), np.eye(len(rows[0]))
-    OUTPUTS.check(len(outputs), "the matrix")
-    INPUTS.check(len(inputs), "the matrix")
+    OUTPUTS.check(outputs := len(rows), "the matrix")
+    INPUTS.check(inputs := len(rows[0]), "the matrix")
     entries = {(i, j): entry for i, row in enumerate(rows) for j, entry in enumerate(row)}
     STATES.check(sum(entry.order for entry in entries.values()), "the matrix")
-    leading = max(entries.values(), key=lambda entry: (entry.order > 0, entry.dt))
-    parts, D = [], np.zeros((len(outputs), len(inputs)))
+    leading = max(entries.values(), key=lambda entry: (not is_gain(entry), entry.dt))
+    hidden = []
     for (i, j), entry in entries.items():
         with naming_argument(f"output {i + 1}, input {j + 1}"):
             if entry.shape != (1, 1):
                 raise ModelError("it must have one input and one output; pick one with LTI.CHANNEL")
-            G = with_sample_time_of(leading, entry, "it").state_space()
-        D[i, j] = G.D[0, 0]
-        if G.order:
-            parts.append(replace(G, B=G.B * inputs[j], C=outputs[:, [i]] * G.C, D=np.zeros((1, 1))))
-    if not parts:
-        return StateSpace.static(D, leading.dt)
-    joined = replace(parallel(*parts), D=D)
-    return minimal_state_space(joined, None) if len(parts) > 1 else joined
+            entries[i, j] = with_sample_time_of(leading, entry, "it")
+            hidden += _cancelled_poles(rational_of(entries[i, j]).state_space())
+    used = {place: G for place, G in entries.items() if not _is_zero(G)} or {(0, 0): entries[0, 0]}
+    shared = min(map(delay_of, used.values()))
+    used = dict(zip(used, without_shared_delay(*used.values()), strict=True))
+
+    H, delays = _network(used, outputs, inputs)
+    # Between delays, only states that are not stable are worth the search.
+    mergeable = [G for G in map(rational_of, used.values()) if not (delays and is_stable(G))]
+    if sum(G.order > 0 for G in mergeable) > 1:
+        H = minimal_state_space(H, None)
+        if delays:  # With delays at the inputs, a row shares its states. A column may share more.
+            transposed = {(j, i): dual(G) for (i, j), G in used.items()}
+            other = minimal_state_space(_network(transposed, inputs, outputs)[0], None).dual()
+            H = min(H, other, key=lambda G: split(G).nonstable_order)
+        for A in hidden:
+            unread = np.zeros((len(A), H.shape[1])), np.zeros((H.shape[0], len(A)))
+            H = parallel(H, replace(H, A=A, B=unread[0], C=unread[1], D=0 * H.D))
+    return delayed(with_internal_delays(H, delays), shared)
+
+
+def _is_zero(model: Model) -> bool:
+    G = rational_of(model).state_space()
+    return not (G.order or G.D.any())
+
+
+def _network(entries: Entries, outputs: int, inputs: int) -> tuple[StateSpace, list[float]]:
+    (i, j), count = np.array(list(entries)).T, len(entries)
+    wiring = np.zeros((count + outputs, count + inputs))
+    wiring[np.arange(count), count + j] = wiring[count + i, np.arange(count)] = 1
+    return joined(list(entries.values()), wiring)
+
+
+def _cancelled_poles(entry: StateSpace) -> list[Matrix]:
+    """A block of A for each real pole and each pair that is not stable, and has no response."""
+    if is_stable(entry):
+        return []
+    every, shown = (
+        eigenvalues(split(G).nonstable.A) for G in (entry, minimal_state_space(entry, None))
+    )
+    lost = np.delete(every, linear_sum_assignment(np.abs(every[:, None] - shown))[0])
+    return [
+        np.array([[p.real, p.imag], [-p.imag, p.real]] if p.imag else [[p.real]])
+        for p in lost[lost.imag >= 0]
+    ]

@@ -13,9 +13,9 @@ from ..analysis.roots import comparison_points
 from ..analysis.step import simulation_form
 from ..arrays import Mask, Matrix, Vector, batches
 from ..errors import AccuracyError, LimitError, ModelError
-from ..interconnect import excess_zeros
-from ..limits import CHANNEL_RESIDUES
-from ..models import Model, StateSpace, residue_count
+from ..interconnect import excess_zeros, is_gain
+from ..limits import CHANNEL_RESIDUES, Limit
+from ..models import Delayed, Model, StateSpace, residue_count, undelayed, with_states
 from ..numerics.decomposition import modal_form, split
 from ..numerics.scaling import equalizing_scale
 from ..numerics.schur import schur_form
@@ -26,6 +26,7 @@ CType = Literal["double", "float"]
 
 # A compiler takes minutes over more coefficients than this.
 _MAX_C_COEFFICIENTS = 100_000
+_RING_BUFFER = Limit(10_000_000, "{} samples × inputs")
 _TERMS_IN_A_LINE = 2
 _C_COMMENT_WIDTH = 92
 # A larger error of the step response in float shows on a plot, so the comment warns of it.
@@ -33,7 +34,7 @@ _MAX_UNREMARKED_FLOAT_ERROR = 0.01
 
 _HEADER_TEMPLATE = """\
 // {name}: {states} state(s), {inputs} input(s), {outputs} output(s). Written by xlreduce.
-// Sample time: {sample_time}.
+// Sample time: {sample_time}.{delay_comment}
 // Operations per sample: {multiplications} multiplications and {additions} additions.
 {accuracy}
 //
@@ -45,22 +46,44 @@ _HEADER_TEMPLATE = """\
 enum {{ {name}_inputs = {inputs}, {name}_outputs = {outputs} }};
 
 typedef struct {{
-    {c_type} x[{size}];
+    {c_type} x[{size}];{delay_fields}
 }} {name}_state;
 
 static inline void {name}_init({name}_state *state)
 {{
     for (int i = 0; i < {size}; i++) {{
         state->x[i] = {zero};
-    }}
+    }}{delay_init}
 }}
 
 static inline void {name}_step({name}_state *state, const {c_type} *u, {c_type} *y)
-{{
+{{{delay_step}
 {body}
 }}
 
 #endif"""
+_RING_BUFFER_PARTS = {
+    "delay_comment": "\n// The inputs wait for {samples} sample(s) in a ring buffer.",
+    "delay_fields": """
+    {c_type} waiting[{samples}][{inputs}];
+    long oldest;""",
+    "delay_init": """
+    for (long k = 0; k < {samples}; k++) {{
+        for (int j = 0; j < {inputs}; j++) {{
+            state->waiting[k][j] = {zero};
+        }}
+    }}
+    state->oldest = 0;""",
+    "delay_step": """
+    {c_type} delayed[{inputs}];
+    for (int j = 0; j < {inputs}; j++) {{
+        delayed[j] = state->waiting[state->oldest][j];
+        state->waiting[state->oldest][j] = u[j];
+    }}
+    state->oldest = state->oldest + 1 < {samples} ? state->oldest + 1 : 0;
+    u = delayed;
+""",
+}
 
 # The modal form is used only if it keeps the response to this, and if rounding its coefficients to
 # float causes at most this many times the error that it causes in the Schur form.
@@ -104,11 +127,16 @@ class Realization:
 
 
 def write_c_header(model: Model, name: str, c_type: CType = "double") -> list[str]:
-    if not model.dt and (model.order or excess_zeros(model)):
+    if not (model.dt or is_gain(model)):
         format = "c" if c_type == "double" else "c-float"
         raise ModelError(
             f'"{format}" needs a discrete model; sample this one first, with LTI.C2D(model, dt)'
         )
+    if excess_zeros(model):  # The delay may be what makes it causal.
+        model = with_states(model)
+    samples = model.samples if isinstance(model, Delayed) else 0
+    _RING_BUFFER.check(samples * model.shape[1], "the delay")
+    model = undelayed(model)
     CHANNEL_RESIDUES.check(residue_count(model), "for C code, the model")
     found = _choose_realization(model)
     if found.coefficients > _MAX_C_COEFFICIENTS:
@@ -122,19 +150,23 @@ def write_c_header(model: Model, name: str, c_type: CType = "double") -> list[st
         system = as_float(system)
     terms = np.count_nonzero(system, axis=1)
     body = _body(system, found.incremental, c_type)
+    sizes = {"c_type": c_type, "zero": _literal(0.0, c_type), "inputs": G.shape[1]}
+    parts = {
+        key: text.format(samples=samples, **sizes) * (samples > 0)
+        for key, text in _RING_BUFFER_PARTS.items()
+    }
     return _HEADER_TEMPLATE.format(
         name=name,
         states=G.order,
-        inputs=G.shape[1],
         outputs=G.shape[0],
         sample_time=f"{G.dt!r} s" if G.dt else "any, since this is a plain gain",
         multiplications=terms.sum(),
         additions=np.maximum(terms - 1, 0).sum() + found.incremental.sum(),
         accuracy=_accuracy_in_double(found) if c_type == "double" else _accuracy_in_float(found),
-        c_type=c_type,
-        zero=_literal(0.0, c_type),
         size=max(G.order, 1),  # C has no empty struct.
         body="\n".join(f"    {line}" if line else "" for line in body),
+        **sizes,
+        **parts,
     ).split("\n")
 
 

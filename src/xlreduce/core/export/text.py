@@ -8,10 +8,19 @@ import numpy as np
 
 from ..analysis import roots
 from ..analysis.dc_gain import dc_gain
+from ..analysis.delay_grid import is_stable
 from ..arrays import Complex, Matrix, Vector, rounded
 from ..errors import ModelError
 from ..limits import DEGREE
-from ..models import Model, StateSpace, TransferFunction
+from ..models import (
+    Model,
+    Rational,
+    TransferFunction,
+    delay_of,
+    has_internal_delays,
+    rational_of,
+    with_states,
+)
 from ..numerics.decomposition import split
 from ..numerics.schur import schur_form
 from ..tolerances import COMPUTED_RTOL, SAME_RESPONSE_RTOL
@@ -38,15 +47,24 @@ _SCRIPT_INDENT = "    "
 
 def readable_text(model: Model, name: str) -> list[str]:
     """The expression is one that LTI.TF reads. A discrete model's sample time follows it."""
-    if model.shape == (1, 1) and model.order <= DEGREE.maximum:
-        zeros, poles = roots.zeros(model), roots.poles(model)
-        if (gain := _gain(model, zeros, poles)) is not None:
-            expression = _ratio(gain, _factors(zeros, model.dt), _factors(poles, model.dt))
-            return [expression, _time(model.dt)] if model.dt else [expression]
-    return _summary(model.state_space(), name)
+    if (G := rational_of(model)).shape == (1, 1) and G.order <= DEGREE.maximum:
+        zeros, poles = roots.zeros(G), roots.poles(G)
+        if (gain := _gain(G, zeros, poles)) is not None:
+            lag = [f"exp(-{delay_of(model):.12g}s)"] if delay_of(model) else []
+            expression = _ratio(gain, lag + _factors(zeros, G.dt), _factors(poles, G.dt))
+            return [expression, _time(G.dt)] if G.dt else [expression]
+    return _summary(model, name)
 
 
-def _gain(model: Model, zeros: Complex, poles: Complex) -> float | None:
+def delays_in_words(model: Model) -> list[str]:
+    words = [f"a delay of {delay_of(model):.12g} s on every path"] if delay_of(model) else []
+    if has_internal_delays(model):
+        T = model.internal_delays
+        words.append(f"{len(T)} internal delay(s) of up to {max(T):.12g} s")
+    return words
+
+
+def _gain(model: Rational, zeros: Complex, poles: Complex) -> float | None:
     """The k in k Π(s - zero) / Π(s - pole), or None if no single k fits the response."""
     if isinstance(model, TransferFunction):
         gain = float(model.num[0] / model.den[0])
@@ -128,21 +146,30 @@ def _time(dt: float) -> str:
     return f"sample time: {dt:.12g} s" if dt else "continuous time"
 
 
-def _summary(model: StateSpace, name: str) -> list[str]:
+def _summary(model: Model, name: str) -> list[str]:
     outputs, inputs = model.shape
-    nonstable = split(model).nonstable_order
-    poles = roots.least_stable_first(roots.poles(model), model.dt)
-    listed = [_pole(pole, model.dt) for pole in poles[poles.imag >= 0].tolist()]
-    shown = listed if len(listed) <= _MAX_LISTED_POLES else [*listed[:_MAX_LISTED_POLES], "..."]
     return [
         f"{name}: {model.order} state(s), {inputs} input(s), {outputs} output(s)",
         _time(model.dt),
-        f"not stable: {nonstable} unstable or boundary pole(s)" if nonstable else "stable",
-        f"poles, least stable first: {', '.join(shown) or 'none'}",
+        *delays_in_words(model),
+        *_stability(model),
         *(
             f"DC gain to output {i}: " + ", ".join(f"{gain + 0.0:.4g}" for gain in row)
             for i, row in enumerate(dc_gain(model).tolist(), 1)
         ),
+    ]
+
+
+def _stability(model: Model) -> list[str]:
+    if has_internal_delays(model):
+        return ["stable" if is_stable(model) else "not stable"]
+    G = rational_of(model).state_space()
+    nonstable, poles = split(G).nonstable_order, roots.least_stable_first(roots.poles(G), G.dt)
+    listed = [_pole(pole, G.dt) for pole in poles[poles.imag >= 0].tolist()]
+    shown = listed if len(listed) <= _MAX_LISTED_POLES else [*listed[:_MAX_LISTED_POLES], "..."]
+    return [
+        f"not stable: {nonstable} unstable or boundary pole(s)" if nonstable else "stable",
+        f"poles, least stable first: {', '.join(shown) or 'none'}",
     ]
 
 
@@ -153,30 +180,45 @@ def _pole(pole: complex, dt: float) -> str:
 
 
 def matlab(model: Model, name: str) -> list[str]:
-    """Octave loads its control package first; MATLAB skips that line."""
+    """Octave loads its control package first; MATLAB skips that line.
+
+    Octave has no delays, and stops at a continuous one. A discrete one is written as states.
+    """
     # In a script, a name cannot be both a variable and a function that is called.
     _refuse_reserved(
-        name, name in _MATLAB_KEYWORDS | {"ss", "tf", "zeros", "exist", "pkg"}, "MATLAB"
+        name,
+        name in _MATLAB_KEYWORDS | {"ss", "tf", "zeros", "exist", "pkg", "setDelayModel"},
+        "MATLAB",
     )
-    call, arguments = _constructor(model, ";", "zeros({}, {})")
-    *lines, last = _listed([*arguments, [repr(model.dt)]] if model.dt else arguments, ",")
+    model = with_states(model) if model.dt else model
+    call, arguments = _constructor(rational_of(model), ";", "zeros({}, {})")
+    if model.dt:
+        arguments.append([repr(model.dt)])
+    delay, after = f"'InputDelay', {delay_of(model)!r}", []
+    if has_internal_delays(model):
+        after = [f"{name} = setDelayModel({name}, {list(model.internal_delays)});"]
+        after += [f"set({name}, {delay});"] if model.delay else []
+    elif delay_of(model):
+        arguments[-1][-1] += f", {delay}"
+    *lines, last = _listed(arguments, ",")
     return [
         "if exist('OCTAVE_VERSION', 'builtin'), pkg('load', 'control'); end",
         f"{name} = {call}( ...",
         *(f"{_SCRIPT_INDENT}{line} ..." for line in lines),
         f"{_SCRIPT_INDENT}{last});",
+        *after,
     ]
 
 
 def python(model: Model, name: str) -> list[str]:
     _refuse_reserved(name, keyword.iskeyword(name) or name == "control", "Python")
-    call, arguments = _constructor(model, ",", "[]")
+    call, arguments = _constructor(with_states(model), ",", "[]")
     lines = _listed([*arguments, [f"dt={model.dt or 0!r}"]], ",")
     indented = (_SCRIPT_INDENT + line for line in lines)
     return ["import control", "", f"{name} = control.{call}(", *indented, ")"]
 
 
-def _constructor(model: Model, separator: str, empty: str) -> tuple[str, list[list[str]]]:
+def _constructor(model: Rational, separator: str, empty: str) -> tuple[str, list[list[str]]]:
     """The function that builds the model, and the lines of each of its arguments."""
     if isinstance(model, TransferFunction):
         return "tf", [_row(model.num), _row(model.den)]

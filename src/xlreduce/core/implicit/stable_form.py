@@ -194,11 +194,13 @@ class StableForm:
         if not stable.order:
             return
         T, Q = real_schur(stable.A)
-        G = scales.applied_to(replace(stable, A=T, B=Q.T @ stable.B, C=stable.C @ Q))
+        G = scales.applied_to(replace(stable, A=T, B=Q.T @ stable.B, C=stable.C @ Q)).state_space()
         balanced = balance(G, *gramian_factors(G))
         for fraction in _DROPPED_HSV_FRACTIONS:
             order = min(int((balanced.hsv > fraction * aim).sum()), MAX_PROJECTED_STATES - kept)
-            yield scales.inverse.applied_to(balanced.model.select_states(slice(order)))
+            yield scales.inverse.applied_to(
+                balanced.model.select_states(slice(order))
+            ).state_space()
 
 
 def _rates(model: StateSpace) -> np.ndarray:

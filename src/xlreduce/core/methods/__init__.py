@@ -95,6 +95,10 @@ def min_order(model: Model, method: Method) -> int:
     return nonstable_order if _METHOD_TABLE[method].keeps_unstable_poles else 0
 
 
+def measures_peak_error(method: Method, options: Options) -> bool:
+    return _METHOD_TABLE[method].error is None and options.band == EVERY_FREQUENCY
+
+
 def reduce_to_order(model: Model, order: int, method: Method, options: Options) -> StateSpace:
     """The verified model of this order. An order that gives none raises LostStabilityError."""
     options = _checked(options, model, method)
@@ -105,7 +109,7 @@ def reduce_to_error(model: Model, max_error: float, method: Method, options: Opt
     """The model of the lowest order whose error, by the method's own measure, is within this."""
     options = _checked(options, model, method)
     G, entry = _working_model(model, method), _METHOD_TABLE[method]
-    is_peak_error = entry.error is None and options.band == EVERY_FREQUENCY
+    is_peak_error = measures_peak_error(method, options)
     first = reducer_for(G).least_order(max_error) if is_peak_error else min_order(G, method)
     last = G.order if method == "modal" else minimal_order(G)
 

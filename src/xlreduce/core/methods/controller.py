@@ -16,13 +16,15 @@ import numpy as np
 
 from ..analysis.frequency_response import evaluate
 from ..analysis.norms import peak_error, peak_gain
+from ..analysis.pade_order import pade_approximation
 from ..arrays import Complex
 from ..cache import cached
+from ..delays import delayed
 from ..engines import controllability_factor
 from ..errors import ModelError
-from ..interconnect import parallel, state_space_loop
+from ..interconnect import parallel, state_space_loop, with_sample_time_of
 from ..limits import Limit
-from ..models import StateSpace, distance_to_boundary
+from ..models import Model, StateSpace, delay_of, distance_to_boundary
 from ..numerics.balancing import Balanced, balance, residualize, truncate
 from ..numerics.bilinear import band_to_continuous, to_continuous, to_discrete
 from ..numerics.decomposition import is_stable, split
@@ -72,6 +74,12 @@ class _Loop:
             return self.closed(reducible).poles
         except ModelError:  # An ill-posed loop has a pole at infinity.
             return np.array([np.inf], complex)
+
+
+def plant_in_loop(plant: Model, controller: Model) -> StateSpace:
+    """The plant that the controller's rational part sees, with Padé approximations for delays."""
+    plant = with_sample_time_of(controller, plant, "plant")
+    return pade_approximation(delayed(plant, delay_of(controller))).state_space()
 
 
 def controller_reduction(model: StateSpace, order: int, options: Options) -> StateSpace:

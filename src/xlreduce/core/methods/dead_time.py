@@ -7,8 +7,7 @@ set of frequencies, and the Nelder-Mead method refines its best local minima. Th
 measured, the frequencies that the set missed are added, and the fit is refined again. Cost: one
 Schur form, the response at a few thousand frequencies, and a search that does not grow with n.
 
-A Padé factor in G stands for a delay, and is replaced by it. Otherwise the fit would be bent to
-follow the approximation at frequencies where that has failed.
+A delay on every path of G is set aside, and added to that of the fit.
 """
 
 import math
@@ -24,19 +23,20 @@ from scipy.optimize import minimize
 from ..analysis import roots
 from ..analysis.dc_gain import dc_gain
 from ..analysis.frequency_response import evaluate, evaluate_with_error
-from ..analysis.norms import refine_peaks
+from ..analysis.norms import peak_error, refine_peaks
+from ..analysis.pade_order import without_delays
 from ..arrays import Complex, Matrix, Vector, rounded
 from ..cache import cached
+from ..delays import delayed
 from ..errors import AccuracyError, ModelError
 from ..limits import check_frequencies
-from ..models import Model, StateSpace, TransferFunction
-from ..numerics import pade
+from ..models import Model, StateSpace, TransferFunction, delay_of, has_internal_delays
 from ..numerics.decomposition import split
 from ..numerics.frequency_grid import PHASE_STEP, resolving_grid
 from ..numerics.partial_fractions import partial_fractions
 from ..numerics.schur import schur_form
 from ..settings import stop_if_cancelled
-from ..tolerances import MAX_TYPED_DIGITS, RESOLVED_RESPONSE_RTOL
+from ..tolerances import RESOLVED_RESPONSE_RTOL
 
 # An error below this fraction of the DC gain is round-off, and no fit is preferred for it.
 _NEGLIGIBLE_FIT_RTOL = 1e-8
@@ -63,15 +63,6 @@ _REFINED_STARTS = 6
 _HALVED_INTERVALS, _HALVING_ROUNDS = 100, 40
 # Between two points of a resolving grid, a gain exceeds the higher by less than this factor.
 _GAIN_BETWEEN_POINTS = 1.02
-
-# Order 1 is left out, since (1 - T s) / (1 + T s) is also a common inverse response.
-_RECOGNIZED_PADE_ORDERS = range(2, pade.MAX_PADE_ORDER + 1)
-_OUTER_PADE_POLE_RTOL = 1e-5  # The outermost pole of a Padé factor is well conditioned.
-_INNER_PADE_POLE_RTOL = 0.05  # Round-off moves the others far more.
-# The multiplicity of a zero is read from the gains at these relative distances, a decade apart.
-_ZERO_PROBE_DISTANCES = np.array([1e-4, 1e-3])
-_MIN_SHOWN_RATIO = 0.8  # Each zero makes their ratio ten times larger, of which this must show.
-_DEEP_ZERO_RTOL = 1e-12
 
 
 @dataclass(frozen=True)
@@ -123,12 +114,17 @@ def fit_dead_time(model: Model, order: int) -> DeadTimeFit:
         raise ModelError(
             f"order must be 1 or 2, but is {order:.15g}; for a higher order, use LTI.REDUCE"
         )
-    stable, gain, integrates = _behind_integrator(model)
-    plant = _Plant(stable, rounded(gain, _FIT_DIGITS[-1]))
+    stable, gain, integrates = _behind_integrator(without_delays(model))
+    plant = _Plant(stable, rounded(gain, _FIT_DIGITS[-1]), delay_of(model))
     fits = [_minimax_fit(plant, poles) for poles in range(1, order + 1)]
     least = min(error for _, error in fits)
     lag, error = next(fit for fit in fits if _is_as_good(fit[1], least))
-    return DeadTimeFit(plant.gain, lag, integrates, abs(plant.gain) * error)
+    error *= abs(plant.gain)
+    if has_internal_delays(model) and not integrates:  # The fit was to their approximation.
+        a1, a2 = lag.coefficients
+        fitted = TransferFunction(np.array([plant.gain]), np.array([a2, a1, 1.0]))
+        error = peak_error(model, delayed(fitted, lag.delay))
+    return DeadTimeFit(plant.gain, lag, integrates, error)
 
 
 def _behind_integrator(model: Model) -> tuple[Model, float, bool]:
@@ -175,19 +171,15 @@ def _behind_integrator(model: Model) -> tuple[Model, float, bool]:
 
 
 class _Plant:
-    """A stable model as gain · exp(-delay s) · R(s), where R(0) = 1 and R has no Padé factor.
+    """A stable model as gain · exp(-delay s) · R(s), where R(0) = 1.
 
     The parameters of a fit to R are the delay that it adds to this one, a₁ and √a₂.
     """
 
-    def __init__(self, model: Model, gain: float) -> None:
-        self.model, self.gain = model, gain
-        poles = roots.poles(model)
-        self.grid = resolving_grid(poles, 0.0)
+    def __init__(self, model: Model, gain: float, delay: float) -> None:
+        self.model, self.gain, self.delay = model, gain, delay
+        self.grid = resolving_grid(roots.poles(model), 0.0)
         self._response = self._evaluator()
-        factors = _pade_factors(poles, self._response)
-        self._pade_poles = np.concatenate([np.zeros(0), *(found for _, found in factors)])
-        self.delay = rounded(sum(delay for delay, _ in factors), MAX_TYPED_DIGITS)
         self.on_grid = self.at(self.grid)
 
     def _evaluator(self) -> Callable[[Complex], Complex]:
@@ -204,10 +196,7 @@ class _Plant:
 
     def at(self, frequencies: Vector) -> Complex:
         """R(iω)."""
-        s, poles = 1j * frequencies, self._pade_poles
-        all_pass = np.prod((poles + s[:, None]) / (poles - s[:, None]), axis=1)
-        values: Complex = self._response(s) / (self.gain * all_pass)
-        return values
+        return self._response(1j * frequencies) / self.gain
 
     @cached_property
     def band(self) -> tuple[float, float]:
@@ -261,34 +250,6 @@ class _Plant:
                 "give the model in state space, or reduce it with BALRED first"
             )
         return float(errors.max())
-
-
-def _pade_factors(
-    poles: Complex, response: Callable[[Complex], Complex]
-) -> list[tuple[float, Complex]]:
-    """The delay and the poles of each Padé approximation that is a factor of the response.
-
-    The angle of its outermost pole gives its order, and the size of that pole its delay. Its other
-    poles must be there too, and a zero must mirror the outermost, which a Bessel filter lacks.
-    """
-    found: list[tuple[float, Complex]] = []
-    for n in _RECOGNIZED_PADE_ORDERS:
-        unit = pade.realization(1.0, n).poles
-        outer = unit[unit.imag.argmax()]
-        for pole in poles[np.abs(np.angle(poles / outer)) <= _OUTER_PADE_POLE_RTOL]:
-            delay = float(abs(outer / pole))
-            gaps = np.abs(poles[:, None] * delay / unit - 1).min(axis=0)
-            near, far = np.abs(response(-pole * (1 + _ZERO_PROBE_DISTANCES)))
-            taken = sum(
-                len(others) == n and math.isclose(other, delay, rel_tol=_OUTER_PADE_POLE_RTOL)
-                for other, others in found
-            )
-            # Many equal sections make a zero so deep that both gains are round-off.
-            is_deep = far <= _DEEP_ZERO_RTOL * abs(response(np.array([1j * abs(pole)]))[0])
-            is_mirrored = is_deep or far > _MIN_SHOWN_RATIO * 10 ** (taken + 1) * near
-            if is_mirrored and gaps.max() <= _INNER_PADE_POLE_RTOL:
-                found.append((delay, unit / delay))
-    return found
 
 
 def _lag_response(x: Vector, frequencies: Vector) -> Complex:

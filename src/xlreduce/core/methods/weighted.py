@@ -29,7 +29,7 @@ from ..interconnect import (
     with_sample_time_of,
 )
 from ..limits import STATES, check_frequencies
-from ..models import Model, StateSpace, TransferFunction
+from ..models import Model, StateSpace, TransferFunction, undelayed
 from ..numerics.decomposition import is_stable
 from ..numerics.frequency_grid import EVERY_FREQUENCY, Band, nyquist, on_axis, resolving_grid
 from ..numerics.schur import schur_form
@@ -117,7 +117,7 @@ def weighting_for(
 def _inverse_weight(weight: Model | None, name: str, model: Model, channels: int) -> StateSpace:
     if weight is None:
         return StateSpace.static(np.eye(channels), model.dt)
-    weight = with_sample_time_of(model, weight, name)
+    weight = with_sample_time_of(model, undelayed(weight), name)  # A delay changes no gain.
     if (shape := weight.shape) not in ((1, 1), (channels, channels)):
         raise ModelError(
             f"{name} is {shape[0]}×{shape[1]}, but must be a scalar or {channels}×{channels}"

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..analysis.dc_gain import dc_gain
-from ..models import Model, TransferFunction
+from ..models import Delayed, Model, TransferFunction, rational_of
 from .state_space import minimal_state_space
 from .transfer_function import KeptGain, minimal_transfer_function
 
@@ -26,6 +26,9 @@ def minimal_realization(
 
     A tolerance lets the response change, and `keep` says which of its ends stays exact.
     """
+    if isinstance(model, Delayed):
+        rational = minimal_realization(model.rational, tolerance, keep)
+        return replace(model, rational=rational_of(rational))
     if isinstance(model, TransferFunction):
         return minimal_transfer_function(model, tolerance, keep)
     result = minimal_state_space(model, tolerance)

@@ -41,6 +41,12 @@ def realization(delay: float, n: int) -> StateSpace:
     return StateSpace(A / delay, A[:, :1] / root, A[:1] / root, np.full((1, 1), (-1.0) ** n))
 
 
+def with_rolloff(delay: float) -> StateSpace:
+    """(6 - 2 x) / (6 + 4 x + x²) for x = s T. It is right to x³, and makes no algebraic loop."""
+    A, B, C = np.array([[-4.0, -6.0], [1.0, 0.0]]), np.eye(2, 1), np.array([[-2.0, 6.0]])
+    return StateSpace(A / delay, B / delay, C, np.zeros((1, 1)))
+
+
 @functools.cache
 def valid_lag(n: int, degrees: float) -> float:
     """The phase lag ω T, in radians, at which the approximation is this many degrees out.

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 from scipy.sparse import issparse
 
+from tests.support import oracles
+from xlreduce.cells.model_text import as_cells
 from xlreduce.files import read_model_file
 
 POINTS = 0.3j, 0.2 + 0.9j, -2.5 + 1.5j
@@ -109,12 +111,6 @@ def save(folder, version="v7", compressed=True, **variables):
     return folder / "model.mat"
 
 
-def response(model, s):
-    if hasattr(model, "num"):
-        return np.array([[np.polyval(model.num, s) / np.polyval(model.den, s)]])
-    return model.C @ np.linalg.solve(s * np.eye(model.order) - model.A, model.B) + model.D
-
-
 def assert_is(path, transfer, dt=0.0, order=None, name=None, points=POINTS, rtol=1e-9):
     """Check the model against a closed form, and return the notes as one text."""
     found = read_model_file(path, name)
@@ -122,5 +118,7 @@ def assert_is(path, transfer, dt=0.0, order=None, name=None, points=POINTS, rtol
     assert order in (None, found.system.order)
     for s in points:
         want = np.array(transfer(s), ndmin=2)
-        np.testing.assert_allclose(response(found.system, s), want, rtol=rtol, strict=True)
+        np.testing.assert_allclose(
+            oracles.response(as_cells(found.system), s)[0], want + 0j, rtol=rtol, strict=True
+        )
     return " ".join(found.notes)

@@ -139,7 +139,7 @@ def test_idtf_counts_in_powers_of_the_delay(tmp_path):
     def transfer(z):
         return [2 * z**-3 / (1 - 0.5 / z + 0.06 / z**2), (1 + 1 / z + z**-2) / (1 - 0.9 / z)]
 
-    assert "2 samples" in assert_is(save(tmp_path, G=G), transfer, 0.5, 6)
+    assert "kept exactly" in assert_is(save(tmp_path, G=G), transfer, 0.5, 6)
 
 
 def test_continuous_idtf(tmp_path):
@@ -148,10 +148,10 @@ def test_continuous_idtf(tmp_path):
     assert_is(path, lambda s: 2 / (s * s + 3 * s + 1), order=2)
 
 
-def test_delays_are_approximated_and_reported(tmp_path):
+def test_delays_are_kept_and_reported(tmp_path):
     path = save(tmp_path, G=tf([0, 1], [1, 1], Input=0.5, Output=0.25, IO=1))
-    notes = assert_is(path, lambda s: np.exp(-1.75 * s) / (s + 1), points=SLOW, rtol=1e-6)
-    assert "a delay of 1.75 s, approximated" in notes and "rad/s" in notes
+    notes = assert_is(path, lambda s: np.exp(-1.75 * s) / (s + 1))
+    assert "kept exactly" in notes
 
 
 @pytest.mark.parametrize("IO", [[[0, 0], [0, 0]], [[1, 0], [2, 4]]])
@@ -172,7 +172,7 @@ def test_internal_delay(tmp_path, Ts, delay):
         loop = 0.2 * delay(s) / (s + 0.5)
         return loop / (1 + loop)
 
-    assert "delay" in assert_is(save(tmp_path, G=G), closed, Ts, points=SLOW, rtol=1e-6)
+    assert "delay" in assert_is(save(tmp_path, G=G), closed, Ts)
 
 
 def test_another_time_unit_is_a_warning(tmp_path):
