@@ -183,7 +183,8 @@ def test_the_formulas_to_copy_are_stored_to_spill():
 
 def test_the_tutorial_does_its_job_in_six_formulas(report):
     assert len(results_on(report, "Tutorial")) == 6
-    reduced = call("BALRED", call("LTI.DELAY", "10(s+1)/((s+2)(s^2+3s+9))", 0.1), 4)
+    plant = "10(s+1)/((s+2)(s^2+3s+9)(0.05s+1)(0.01s+1))"
+    reduced = call("BALRED", call("LTI.DELAY", plant, 0.1), 3)
     header = call("LTI.EXPORT", call("LTI.C2D", reduced, 0.001), "c", "plant")
     assert report.value("Tutorial", "G10:G109")[: len(header)] == header
 

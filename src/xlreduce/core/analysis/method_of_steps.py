@@ -64,6 +64,8 @@ def steps(model: Delayed) -> Iterator[Piece]:
     H, T = model.rational.state_space(), np.array(model.internal_delays)
     if H.order:  # A loop's responses all share this form with its test of stability.
         form = schur_form(around_delays(model) if model.in_loop.any() else H)
+        if not form.scaling.connected.all():  # It then lacks the links of the other states.
+            form = schur_form(H)
         form.require_accurate()
         V = form.to_given_coordinates(np.eye(H.order))
         inverse = form.to_scaled_coordinates(np.eye(H.order)).T / form.scaling.scale
