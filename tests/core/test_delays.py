@@ -198,6 +198,11 @@ def test_integrators_whose_delays_differ_are_not_equal():
     assert metrics(call("LTI.CHECK", "exp(-s)/s", "exp(-1.1s)/s"))["error_pct"][2] == "fail"
 
 
+def test_an_undamped_pole_that_both_models_have_hides_no_error():
+    full, reduced = "1/(s^2+4)+0.01exp(-s)/(s+1)", "1/(s^2+4)+0.01exp(-1.1s)/(s+1)"
+    assert call("LTI.ERROR", full, reduced) == pytest.approx(0.01 * 0.0971707, rel=1e-4)
+
+
 @pytest.mark.parametrize("function", ["BALRED", "BALANCMR", "LTI.REDUCE"])
 def test_a_reduction_sets_the_delay_aside(function):
     lags = "/((10s+1)(5s+1)(2s+1))"

@@ -47,7 +47,12 @@ from ..numerics.partial_fractions import direct_fractions, partial_fractions
 from ..numerics.schur import corrected_response, schur_form
 from ..numerics.triangular import is_quasi_triangular, real_product, shifted_solve
 from ..settings import stop_if_cancelled
-from ..tolerances import COMPUTED_RTOL, MIN_GAIN_OVER_ROUNDOFF, MINIMAL_RESPONSE_RTOL
+from ..tolerances import (
+    COMPUTED_RTOL,
+    MIN_GAIN_OVER_ROUNDOFF,
+    MINIMAL_RESPONSE_RTOL,
+    REPEATED_ROOT_SCATTER,
+)
 from .delay_grid import delay_grid, is_stable
 from .frequency_response import evaluate, evaluate_with_error, largest_gain
 from .nonstable import have_same_nonstable_part
@@ -161,9 +166,11 @@ def _peak_errors(full: Model, reduced: Model, gains: Gains) -> Vector:
 
 
 def _errors_with_delays(full: Model, reduced: Model, gains: Gains) -> Vector:
+    undamped = np.zeros(0)  # Round-off swamps the error beside these frequencies.
     if not (is_stable(full) and is_stable(reduced)):
         # This refuses parts that are not stable and differ, as their approximations then do.
-        peak_error(*(pade_approximation(G) for G in (full, reduced)))
+        peak_error(approximate := pade_approximation(full), pade_approximation(reduced))
+        undamped = split(approximate.state_space()).boundary.poles.imag
     grid = delay_grid(full, reduced)
     for G in (full, reduced):
         check_frequencies(len(grid), G.order, rational_of(G).shape[1], "with delays, a peak error")
@@ -172,7 +179,8 @@ def _errors_with_delays(full: Model, reduced: Model, gains: Gains) -> Vector:
         stop_if_cancelled()
         groups = batches(1j * frequencies, math.prod(full.shape))
         errors = np.concatenate([gains(evaluate(full, s) - evaluate(reduced, s)) for s in groups])
-        return np.where(np.isfinite(errors), errors, 0.0)
+        is_clear = ~np.isclose(frequencies[:, None], undamped, REPEATED_ROOT_SCATTER, 0).any(axis=1)
+        return np.where(np.isfinite(errors) & is_clear[:, None], errors, 0.0)
 
     peaks, frequencies = refine_peaks(at, grid, at(grid))
     roundoff = np.add(*(evaluate_with_error(G, 1j * frequencies)[1] for G in (full, reduced)))
