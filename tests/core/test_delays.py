@@ -203,6 +203,34 @@ def test_an_undamped_pole_that_both_models_have_hides_no_error():
     assert call("LTI.ERROR", full, reduced) == pytest.approx(0.01 * 0.0971707, rel=1e-4)
 
 
+@pytest.mark.parametrize(
+    ("text", "integrators"),
+    [
+        ("(1-exp(-2*s))/s", 0),
+        ("(1-exp(-s))/(s*(s+1))", 0),
+        ("feedback(0.3, (1-exp(-s))/s)", 0),
+        ("(1-exp(-s))/(s^2*(s+1))", 1),
+        ("1e6*(1-exp(-0.5*s))/(s^3*(s+1))", 2),
+        ("(1+exp(-s))/(s*(s+1))", 1),
+    ],
+)
+def test_a_reduction_has_no_integrator_that_delays_cancel(text, integrators):
+    assert columns(call("HSVD", text))["part"].count("boundary") == integrators
+    reduced, s = call("BALANCMR", text, 2 + integrators), 1j * np.geomspace(0.03, 3e4, 60_001)
+    exact = np.abs(at(text, s) - oracles.response(reduced, s)[:, 0, 0]).max()
+    assert call("LTI.ERROR", text, reduced) == pytest.approx(exact, rel=0.01)
+
+
+def test_a_smith_predictor_for_an_integrator_can_be_reduced():
+    G, K = "exp(-s)/s", "feedback(0.3, (1-exp(-s))/s)"
+    for reduced in call("BALRED", K, 1), call("LTI.REDUCE", K, 2, 0, "loop", "dc", 0, G):
+        assert check_rows(G, reduced)["unstable_loops"] == 0
+
+
+def test_a_delay_changes_no_norm():
+    assert call("LTI.ERROR", "2exp(-5s)/(10s+1)", 0, "h2") == pytest.approx(2 / 20**0.5)
+
+
 @pytest.mark.parametrize("function", ["BALRED", "BALANCMR", "LTI.REDUCE"])
 def test_a_reduction_sets_the_delay_aside(function):
     lags = "/((10s+1)(5s+1)(2s+1))"

@@ -115,4 +115,4 @@ def test_delay_variable(tmp_path, name, value):
     G = found.model.state_space()
     pulses = [(G.C @ np.linalg.matrix_power(G.A, k) @ G.B).item() for k in range(4)]
     assert pulses == [0, 0, 1, 0.5]
-    assert f"The delays in {name} are kept" in " ".join(found.notes)
+    assert "Its delays are kept exactly." in found.notes and not found.warnings

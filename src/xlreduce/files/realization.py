@@ -70,11 +70,13 @@ def realize(
         model, notes, error = channels[0][0] if is_single else from_channels(channels), [], 0.0
     else:
         (model, notes, error), channels = _state_space(saved, saved.form, dt, band, report), []
-    delayed, warnings = with_delays(model, channels, saved)
+    (delayed, delay_notes), warnings = with_delays(model, channels, saved), []
     STATES.check(delayed.order, saved.name)
     if stated_dt is None and not isinstance(saved.form, SecondOrder):
         warnings += sample_time_warnings(model, saved)
-    return Realized(delayed, [*saved.notes, *notes, time_note], saved.warnings + warnings, error)
+    return Realized(
+        delayed, [*saved.notes, *notes, *delay_notes, time_note], saved.warnings + warnings, error
+    )
 
 
 def _state_space(

@@ -116,7 +116,7 @@ def with_delays(
             f"the delays in {names} do not fit {columns} inputs and {rows} outputs; correct them, "
             "or list the model's own variables after --name"
         ) from error
-    total, note = io + inputs + outputs[:, None], f"The delays in {names} are kept exactly."
+    total, note = io + inputs + outputs[:, None], "Its delays are kept exactly."
     if not np.ptp(total):
         return delayed(result, total[0, 0]), [note]
     if io.any() and np.ptp(total, axis=0).any():

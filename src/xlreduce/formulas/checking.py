@@ -23,9 +23,10 @@ from ..core.analysis.norms import peak_error
 from ..core.analysis.step import default_times, step_metrics, step_response
 from ..core.assessment.loops import Loop, checked_controller
 from ..core.assessment.metrics import FIGURES, LOOP_FIGURES
+from ..core.delays import delayed
 from ..core.errors import ModelError
 from ..core.interconnect import checked_pair
-from ..core.models import Model, StateSpace, TransferFunction
+from ..core.models import Model, StateSpace, TransferFunction, delay_of
 from .catalog import COMPARE_HEADER
 
 _DISTANCES: dict[str, Callable[[Model, Model], float]] = {
@@ -80,7 +81,8 @@ def _read_reduced(value: Value, full: Model) -> Model:
         return read_model(value, "reduced")
     if gain and full.shape[0] != full.shape[1]:
         raise ModelError("reduced must be a model or 0, since full is not square")
-    return StateSpace.static(gain * np.eye(*full.shape), full.dt)
+    static = StateSpace.static(gain * np.eye(*full.shape), full.dt)
+    return static if gain else delayed(static, delay_of(full))  # A delay changes no norm.
 
 
 def lti_compare(

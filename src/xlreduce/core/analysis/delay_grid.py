@@ -33,6 +33,7 @@ from ..numerics import decomposition
 from ..numerics.frequency_grid import PHASE_STEP, resolving_grid
 from ..numerics.partial_fractions import direct_fractions
 from ..numerics.schur import schur_form
+from ..numerics.stability import snap_to_dc
 from ..settings import stop_if_cancelled
 from .dc_gain import dc_gain
 from .frequency_response import evaluate
@@ -78,7 +79,7 @@ def smooth_grid(*models: Model) -> Vector:
             continue
         roots.append(_poles(rational_of(G)))
         if rational_of(G).shape == (1, 1):
-            roots.append(zeros(rational_of(G), MAX_REFINED_FOR_GRID))
+            roots.append(snap_to_dc(zeros(rational_of(G), MAX_REFINED_FOR_GRID), roots[-1], 0.0))
     s = np.concatenate(roots).astype(complex)
     s = s[s != 0] * (1 + _POLE_CLEARANCE)
     s = -np.maximum(np.abs(s.real), _POLE_CLEARANCE * np.abs(s)) + 1j * s.imag

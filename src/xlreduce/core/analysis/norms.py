@@ -47,12 +47,7 @@ from ..numerics.partial_fractions import direct_fractions, partial_fractions
 from ..numerics.schur import corrected_response, schur_form
 from ..numerics.triangular import is_quasi_triangular, real_product, shifted_solve
 from ..settings import stop_if_cancelled
-from ..tolerances import (
-    COMPUTED_RTOL,
-    MIN_GAIN_OVER_ROUNDOFF,
-    MINIMAL_RESPONSE_RTOL,
-    REPEATED_ROOT_SCATTER,
-)
+from ..tolerances import COMPUTED_RTOL, MIN_GAIN_OVER_ROUNDOFF, MINIMAL_RESPONSE_RTOL
 from .delay_grid import delay_grid, is_stable
 from .frequency_response import evaluate, evaluate_with_error, largest_gain
 from .nonstable import have_same_nonstable_part
@@ -166,25 +161,34 @@ def _peak_errors(full: Model, reduced: Model, gains: Gains) -> Vector:
 
 
 def _errors_with_delays(full: Model, reduced: Model, gains: Gains) -> Vector:
-    undamped = np.zeros(0)  # Round-off swamps the error beside these frequencies.
     if not (is_stable(full) and is_stable(reduced)):
         # This refuses parts that are not stable and differ, as their approximations then do.
-        peak_error(approximate := pade_approximation(full), pade_approximation(reduced))
-        undamped = split(approximate.state_space()).boundary.poles.imag
+        peak_error(pade_approximation(full), pade_approximation(reduced))
     grid = delay_grid(full, reduced)
     for G in (full, reduced):
         check_frequencies(len(grid), G.order, rational_of(G).shape[1], "with delays, a peak error")
 
-    def at(frequencies: Vector) -> Matrix:
-        stop_if_cancelled()
-        groups = batches(1j * frequencies, math.prod(full.shape))
-        errors = np.concatenate([gains(evaluate(full, s) - evaluate(reduced, s)) for s in groups])
-        is_clear = ~np.isclose(frequencies[:, None], undamped, REPEATED_ROOT_SCATTER, 0).any(axis=1)
-        return np.where(np.isfinite(errors) & is_clear[:, None], errors, 0.0)
+    def plain(points: Complex) -> Matrix:
+        return gains(evaluate(full, points) - evaluate(reduced, points))
 
-    peaks, frequencies = refine_peaks(at, grid, at(grid))
-    roundoff = np.add(*(evaluate_with_error(G, 1j * frequencies)[1] for G in (full, reduced)))
-    return np.where(peaks > MIN_GAIN_OVER_ROUNDOFF * gains(roundoff + 0j).diagonal(), peaks, 0.0)
+    def above_roundoff(points: Complex) -> Matrix:
+        (G, doubt), (Gr, more) = (evaluate_with_error(model, points) for model in (full, reduced))
+        errors = gains(G - Gr)
+        return np.where(errors > MIN_GAIN_OVER_ROUNDOFF * gains(doubt + more + 0j), errors, 0.0)
+
+    def search(errors: Callable[[Complex], Matrix]) -> tuple[Vector, Vector]:
+        def at(frequencies: Vector) -> Matrix:
+            stop_if_cancelled()
+            groups = batches(1j * frequencies, math.prod(rational_of(full).shape))
+            found = np.concatenate([errors(points) for points in groups])
+            return np.where(np.isfinite(found), found, 0.0)
+
+        return refine_peaks(at, grid, at(grid))
+
+    # A peak that is only round-off, as beside an undamped pole, may hide a true one.
+    peaks, frequencies = search(plain)
+    is_true = (above_roundoff(1j * frequencies).diagonal() > 0) | (peaks == 0)
+    return peaks if is_true.all() else search(above_roundoff)[0]
 
 
 def _errors_above(rtol: float, full: StateSpace, reduced: StateSpace, gains: Gains) -> Vector:

@@ -16,16 +16,18 @@ import numpy as np
 
 from ..arrays import Matrix, Vector, batches
 from ..cache import cached
-from ..delays import approximated
+from ..delays import approximated, near_dc
 from ..errors import LimitError, ModelError
-from ..interconnect import excess_zeros, series
+from ..interconnect import excess_zeros, parallel, series
 from ..limits import DEGREE, check_frequencies
 from ..models import Delayed, Model, Rational, TransferFunction, undelayed, with_states
 from ..numerics import pade
+from ..numerics.decomposition import separate, split
 from ..numerics.frequency_grid import resolving_grid
 from ..numerics.pade import MAX_PADE_ORDER
+from ..numerics.schur import schur_form
 from ..tolerances import ROUNDOFF_SAFETY_FACTOR
-from .frequency_response import evaluate_with_error
+from .frequency_response import evaluate, evaluate_with_error
 from .roots import poles
 
 # A section holds up to the frequency at which its phase is this many degrees out.
@@ -41,6 +43,8 @@ _POINTS_PER_DECADE = 35
 # A step response needs the frequencies up to where the gain is this fraction of the reference. A
 # gain that has not fallen so far, this many times beyond the reach of one section, never rolls off.
 _BANDWIDTH_GAIN, _MAX_ROLL_OFF_RATIO = 0.5, 100
+# An integrator is cancelled if its term is below this fraction of the gain among the other poles.
+_CANCELLED_INTEGRATOR_RTOL = 1e-10
 
 
 def without_delays(model: Model) -> Rational:
@@ -59,12 +63,37 @@ def pade_approximation(model: Model, order: int = 0) -> Rational:
         is_short = model.order + order <= DEGREE.maximum
         in_polynomials = is_short and isinstance(model.rational, TransferFunction)
         form = pade.polynomials if in_polynomials else pade.realization
-        return approximated(model, lambda delay: form(delay, order))
+        return _without_cancelled(approximated(model, lambda delay: form(delay, order)), model)
     frequencies, gains = _gains_around_delays(model)
     lines = {T: _covering(T, _lag_to_cover(T * frequencies, gains[T])) for T in gains}
     if excess_zeros(model):  # Only polynomials can be improper.
         return pade_approximation(model, min(lines[model.delay].order, MAX_PADE_ORDER))
-    return approximated(model, lines.__getitem__)
+    return _without_cancelled(approximated(model, lines.__getitem__), model)
+
+
+def _without_cancelled(approximation: Rational, model: Delayed) -> Rational:
+    """Without the integrators that internal delays cancel, as they do in (1 - exp(-s)) / s."""
+    if not (model.internal_delays and split(near_dc(model).state_space()).integrators):
+        return approximation
+    parts = split(G := approximation.state_space())
+    integrators, undamped = separate(
+        parts.boundary, np.arange(parts.boundary.order) < parts.integrators
+    )
+    points = schur_form(G).probe_points
+    typical = np.abs(evaluate(G, points)).max(axis=0)
+    # The terms in 1/s, 1/s², … that show in the response make a Hankel matrix of the true order.
+    rate = np.abs(points).min()
+    rows = 1 / np.where(typical.any(axis=1), typical.max(axis=1), 1.0)[:, None]
+    columns = rate * np.where(typical.any(axis=0), (rows * typical).max(axis=0), 1.0)
+    powers = [np.linalg.matrix_power(integrators.A / rate, k) for k in range(parts.integrators)]
+    observed = np.vstack([rows * integrators.C @ M for M in powers])
+    reached = np.hstack([M @ integrators.B / columns for M in powers])
+    U, sizes, Vt = np.linalg.svd(observed @ reached)
+    if (rank := int((sizes > _CANCELLED_INTEGRATOR_RTOL).sum())) == parts.integrators:
+        return approximation
+    root = np.sqrt(sizes[:rank])
+    shown = integrators.projected(observed.T @ U[:, :rank] / root, reached @ Vt[:rank].T / root)
+    return parallel(shown, undamped, parts.unstable, parts.stable)
 
 
 def _section_lag(order: int) -> float:
