@@ -210,9 +210,9 @@ def test_each_published_result_is_also_shown_as_numbers_and_in_factors(report):
 
 def test_the_drive_goes_from_ten_states_to_nine_to_four(report):
     assert report.value("Drive plant", "C31:C32") == [[10], [9]]
-    assert report.value("Drive", "C17:C18") == [["pass"], [3]]
-    assert report.value("Drive", "D18") == "by matchdc; truncate needs 4"
-    assert report.value("Drive", "E21:E28") == [["pass"]] * 8
+    assert report.value("Drive", "C17:C18") == [["pass"], [4]]
+    assert report.value("Drive", "D18") == "by truncate"
+    assert report.value("Drive", "E21:E30") == [["pass"]] * 10
     # In the steady state, the torque only overcomes the load's friction of 0.16 N m s/rad.
     gains = metrics(report.value(*named(EXAMPLES, "comparison")))["dc_gain"]
     assert gains[:2] == pytest.approx([1 / 0.16] * 2, rel=1e-4)

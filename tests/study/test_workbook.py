@@ -165,7 +165,7 @@ def test_a_limit_in_per_cent_means_what_it_shows(servo, tmp_path):
     assert (found["verdict"], found["smallest_order"]) == ("fail", 3)
     assert found.report.value("Study", "D18") == "by hankel; truncate needs 4"
     assert found["error_pct_in_use"] == 0.2
-    assert "8 are starting values" in found.report.value("Study", "F20")
+    assert "9 are starting values" in found.report.value("Study", "F20")
 
 
 def test_a_step_that_settles_to_zero_has_no_overshoot(tmp_path):

@@ -49,8 +49,8 @@ def every_function(states=12):
         ("LTI.CHANNELS", (stable, reduced)),
         ("LTI.SCALE", (stable, [[2.0, 3.0]], 0.5)),
         ("LTI.ERROR", (stable, reduced)),
-        ("LTI.COMPARE", (stable, reduced, 0.1)),
-        ("LTI.SWEEP", (stable, [[2.0, 4.0]], None, 0.1)),
+        ("LTI.COMPARE", (stable, reduced, 0.1, 1.0)),
+        ("LTI.SWEEP", (stable, [[2.0, 4.0]], None, 0.1, 1.0)),
         ("LTI.CHECK", (stable, reduced, None, 0.1, 2.0, 1.0, [[0.5, 2.0]])),
         ("LTI.SEARCH", (stable, [["error_pct", 10.0]], "matchdc")),
     ]

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..core.analysis.pade_order import without_delays
 from ..core.arrays import Vector
+from ..core.assessment.loops import checked_controller
 from ..core.errors import ModelError
 from ..core.limits import DEGREE, INPUTS, ORDERS, OUTPUTS, POINTS, Limit
 from ..core.models import Delayed, Model, StateSpace, TransferFunction
@@ -144,6 +145,20 @@ def read_channel(input: Value, output: Value, model: Model) -> tuple[int, int]:
         return chosen - 1
 
     return index(input, "input", model.shape[1]), index(output, "output", model.shape[0])
+
+
+def read_controller(
+    value: Value, model: Model, input: Value, output: Value, name: str = "controller"
+) -> Model | None:
+    """The controller, checked to fit. With one channel, the call must say which loop it closes."""
+    if not (K := read_gain_or_model(value, name, proper=False, around=model)):
+        return None
+    if K.shape == (1, 1) != model.shape and not (is_given(input) or is_given(output)):
+        raise ModelError(
+            f"{name} has one channel and the model has several; give input or output to close that "
+            "loop alone, or a controller with all channels to close every loop"
+        )
+    return checked_controller(model, K)
 
 
 def read_one_channel(model: Value, input: Value, output: Value) -> Model:

@@ -1,14 +1,15 @@
 """LTI.CHECK and LTI.SEARCH."""
 
-from ..cells.arguments import is_given, read_channel, read_gain_or_model, read_keyword, read_series
+from ..cells.arguments import is_given, read_channel, read_controller, read_keyword, read_series
+from ..cells.family import Member, aligned, members
 from ..cells.model_text import read_model
 from ..cells.numbers import described, is_blank, number
 from ..cells.selection import rows_of, used
 from ..cells.tables import Entry, table
 from ..cells.values import Result, Value, pass_on_error
 from ..core.assessment.check import CHECKS, Limits, left_unchecked, starting_limits
-from ..core.assessment.loops import Loop, checked_controller
-from ..core.assessment.search import Reduction, smallest_order
+from ..core.assessment.loops import Loop
+from ..core.assessment.search import Reduction, smallest_common_order
 from ..core.errors import ModelError
 from ..core.interconnect import checked_pair
 from ..core.limits import Limit
@@ -34,13 +35,16 @@ def lti_check(
     output: Value,
     gains: Value,
 ) -> Result:
-    G, Gr = checked_pair(read_model(full, "full"), read_model(reduced, "reduced"))
-    with with_hint(misplaced, "LTI.CHECK", full, reduced, limits):
-        given, loop = _read_limits(limits), _read_loop(G, controller, input, output, gains)
+    pairs = []
+    for model, smaller, partner in _family(full, "full", controller, members(reduced, "reduced")):
+        G, Gr = checked_pair(read_model(*model), read_model(*smaller))
+        with with_hint(misplaced, "LTI.CHECK", full, reduced, limits):
+            given, loop = _read_limits(limits), _read_loop(G, partner, input, output, gains)
+        pairs.append((loop, loop.around(Gr)))
     rows: list[tuple[Entry, ...]] = []
     verdicts = []
     for check, limit in (starting_limits(loop) | given).items():
-        measured = check.measurement(loop, loop.around(Gr))
+        measured = check.worst([check.measurement(*pair) for pair in pairs], limit)
         verdicts.append(verdict := check.verdict(measured, limit))
         note = "no limit is set" if verdict is None and measured.applies else measured.note
         rows.append((check.name, measured.value, limit, _VERDICT_WORDS[verdict], note))
@@ -63,25 +67,37 @@ def lti_search(
     outputs: Value,
     inputs: Value,
 ) -> Result:
-    G = read_model(model, "model")
-    with with_hint(misplaced, "LTI.SEARCH", model, limits, method, controller):
-        given, loop = _read_limits(limits), _read_loop(G, controller, input, output, gains)
-        chosen = read_keyword(method, "method", *METHODS) if is_given(method) else "truncate"
-    if chosen == "loop" and left_unchecked(loop):
-        raise ModelError('method "loop" needs a controller that closes every loop of the model')
-    plant = loop.controller if chosen == "loop" else None
-    reduction = Reduction(chosen, read_scales(outputs, inputs, G), read_keep(keep), plant)
-    found = smallest_order(loop, reduction, starting_limits(loop) | given)
+    family = []
+    for member, partner in _family(model, "model", controller):
+        G = read_model(*member)
+        with with_hint(misplaced, "LTI.SEARCH", model, limits, method, controller):
+            given, loop = _read_limits(limits), _read_loop(G, partner, input, output, gains)
+            chosen = read_keyword(method, "method", *METHODS) if is_given(method) else "truncate"
+        if chosen == "loop" and left_unchecked(loop):
+            raise ModelError('method "loop" needs a controller that closes every loop of the model')
+        plant = loop.controller if chosen == "loop" else None
+        scales = read_scales(outputs, inputs, G)
+        family.append((loop, Reduction(chosen, scales, read_keep(keep), plant)))
+    found = smallest_common_order(family, starting_limits(loop) | given)
     return table([(found.order, found.failed.name if found.failed else None)])
 
 
-def _read_loop(model: Model, controller: Value, input: Value, output: Value, gains: Value) -> Loop:
+def _family(
+    model: Value, name: str, controller: Value, *others: list[Member]
+) -> list[tuple[Member, ...]]:
+    """Each model with its other models and its controller. Gains side by side are a schedule."""
+    models = members(model, name)
+    is_schedule = len(models) > 1 and read_model(*models[0]).shape == (1, 1)
+    return aligned(models, *others, members(controller, "controller", of_gains=is_schedule))
+
+
+def _read_loop(model: Model, controller: Member, input: Value, output: Value, gains: Value) -> Loop:
     channel = read_channel(input, output, model)
-    K = read_gain_or_model(controller, "controller", proper=False, around=model)
+    K = read_controller(controller[0], model, input, output, controller[1])
     factors = read_series(gains, "gains", _GAINS, gaps=True).tolist() if is_given(gains) else []
     if any(factor <= 0 for factor in factors):
         raise ModelError("gains must be positive factors on the controller, such as {0.5,2}")
-    return Loop(model, checked_controller(model, K) if K else None, channel, tuple(factors))
+    return Loop(model, K, channel, tuple(factors))
 
 
 def _read_limits(value: Value) -> Limits:

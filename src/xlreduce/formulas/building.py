@@ -43,7 +43,7 @@ from .hints import with_hint
 
 _PARTS = (
     *("A", "B", "C", "D", "ABCD", "num", "den", "poles", "zeros", "dcgain", "order", "dt"),
-    *("delay", "undelayed"),
+    *("delay", "undelayed", "modes"),
 )
 
 
@@ -130,6 +130,8 @@ def lti_get(model: Value, part: Value) -> Result:
                 roots.poles(G) if name == "poles" else roots.zeros(G), G.dt
             )
             return table((root.real, root.imag) for root in found)
+        case "modes":
+            return table(roots.modes(G), ("frequency_rad_s", "frequency_hz", "damping"))
         case "dcgain":
             gain = dc_gain(G)
             if np.isinf(gain).all():

@@ -184,7 +184,7 @@ _declare(
     _MODEL_ARGUMENT,
     Argument(
         "part",
-        "A, B, C, D, ABCD, num, den, poles, zeros, dcgain, order, dt, delay or undelayed. "
+        "A, B, C, D, ABCD, num, den, poles, zeros, modes, dcgain, order, dt, delay or undelayed. "
         "num is not padded to the length of den; for firmware, use LTI.EXPORT.",
     ),
 )

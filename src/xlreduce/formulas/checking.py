@@ -2,16 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import astuple
+from functools import reduce
 
 import numpy as np
 
-from ..cells.arguments import (
-    read_channel,
-    read_gain_or_model,
-    read_keyword,
-    read_one_channel,
-    read_points,
-)
+from ..cells.arguments import read_channel, read_controller, read_keyword, read_points
+from ..cells.family import members
 from ..cells.model_text import read_model
 from ..cells.numbers import number
 from ..cells.selection import rows_of, used
@@ -21,12 +17,13 @@ from ..core.analysis.bode import bode, default_frequencies
 from ..core.analysis.distances import h2_error, nu_gap, relative_error
 from ..core.analysis.norms import peak_error
 from ..core.analysis.step import default_times, step_metrics, step_response
-from ..core.assessment.loops import Loop, checked_controller
+from ..core.assessment.loops import Loop
 from ..core.assessment.metrics import FIGURES, LOOP_FIGURES
 from ..core.delays import delayed
 from ..core.errors import ModelError
 from ..core.interconnect import checked_pair
 from ..core.models import Model, StateSpace, TransferFunction, delay_of
+from ..core.numerics.frequency_grid import nyquist
 from .catalog import COMPARE_HEADER
 
 _DISTANCES: dict[str, Callable[[Model, Model], float]] = {
@@ -39,27 +36,43 @@ _UNSTABLE = None, "unstable"
 
 
 def lti_step(model: Value, times: Value, input: Value, output: Value) -> Result:
-    G = read_one_channel(model, input, output)
-    t = read_points(times, "times")
-    if t is None:
-        t = default_times(G, step_metrics(G).settling_time)
-    return table(zip(t, step_response(G, t), strict=True), ("time", "response"))
+    models, t = _channels(model, input, output, proper=True), read_points(times, "times")
+    if t is None:  # The grid of the slowest model.
+        t = max((default_times(G, step_metrics(G).settling_time) for G in models), key=np.max)
+    responses = (step_response(G, t) for G in models)
+    return table(zip(t, *responses, strict=True), ["time", *_numbered("response", models)])
 
 
 def lti_bode(model: Value, frequencies: Value, input: Value, output: Value) -> Result:
-    whole = read_model(model, "model", proper=False)
-    G = whole.channel(*read_channel(input, output, whole))
+    models = _channels(model, input, output, proper=False)
     w = read_points(frequencies, "frequencies")
     if w is None:
-        w = default_frequencies(G)
-    return table(zip(w, *bode(G, w), strict=True), ("frequency_rad_s", "magnitude_db", "phase_deg"))
+        w = reduce(np.union1d, map(default_frequencies, models))
+        w = w[w <= min(nyquist(G.dt) for G in models)]
+    gains, phases = zip(*(bode(G, w) for G in models), strict=True)
+    header = [
+        "frequency_rad_s",
+        *_numbered("magnitude_db", models),
+        *_numbered("phase_deg", models),
+    ]
+    return table(zip(w, *gains, *phases, strict=True), header)
+
+
+def _channels(value: Value, input: Value, output: Value, *, proper: bool) -> list[Model]:
+    """The chosen channel of each member of a family."""
+    models = [read_model(*member, proper=proper) for member in members(value, "model")]
+    return [G.channel(*read_channel(input, output, G)) for G in models]
+
+
+def _numbered(name: str, models: list[Model]) -> list[str]:
+    return [f"{name}_{k + 1}" for k in range(len(models))] if len(models) > 1 else [name]
 
 
 def lti_margins(plant: Value, controller: Value, input: Value, output: Value) -> Result:
     G = read_model(plant, "plant")
     channel = read_channel(input, output, G)
-    given = read_gain_or_model(controller, "controller", proper=False, around=G)
-    loop = Loop(G, checked_controller(G, given or TransferFunction.static(1.0)), channel)
+    K = read_controller(controller, G, input, output)
+    loop = Loop(G, K or TransferFunction.static(1.0, G.dt), channel)
     found = loop.margins(every=True)
     rows: list[tuple[Entry, ...]] = [("gain", c.frequency, c.margin, "dB") for c in found.gain]
     rows += [("phase", c.frequency, c.margin, "deg") for c in found.phase]
@@ -90,8 +103,7 @@ def lti_compare(
 ) -> Result:
     G = read_model(full, "full")
     models = checked_pair(G, _read_reduced(reduced, G))
-    given = read_gain_or_model(controller, "controller", proper=False, around=G)
-    K = checked_controller(G, given) if given else None
+    K = read_controller(controller, G, input, output)
     loops = [Loop(model, K, read_channel(input, output, models[0])) for model in models]
     figures = FIGURES | LOOP_FIGURES if K else FIGURES
     pairs = ((name, *map(figure, loops)) for name, figure in figures.items())

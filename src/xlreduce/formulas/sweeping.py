@@ -5,7 +5,7 @@ import numpy as np
 from ..cells.arguments import (
     is_given,
     read_channel,
-    read_gain_or_model,
+    read_controller,
     read_keyword,
     read_orders,
     read_series,
@@ -22,7 +22,7 @@ from ..core.analysis.channels import (
     stable_gains,
 )
 from ..core.analysis.norms import check_channels
-from ..core.assessment.loops import Loop, checked_controller
+from ..core.assessment.loops import Loop
 from ..core.assessment.search import Reduction, default_orders, sweep_row
 from ..core.errors import ModelError
 from ..core.limits import ORDERS, RESIDUES
@@ -51,8 +51,7 @@ def lti_sweep(
     with with_hint(misplaced, "LTI.SWEEP", model, orders, method):
         tried = read_orders(orders, "orders", G, gaps=True) if is_given(orders) else []
         chosen = read_keyword(method, "method", *_SWEEP_METHODS)
-    given = read_gain_or_model(controller, "controller", proper=chosen == "loop", around=G)
-    K = checked_controller(G, given) if given else None
+    K = read_controller(controller, G, input, output)
     if chosen == "loop" and K is None:
         raise ModelError('method "loop" needs the other model of the loop, as controller')
     reduction = Reduction(

@@ -39,6 +39,7 @@ _CHECK_LABELS = {
     "gain_margin_db": "Gain margin (dB), at least",
     "unstable_loops": "Unstable loops in the gain range",
     "disk_margin": "Disk margin, at least",
+    "loop_error_pct": "Change in the closed loop",
 }
 # In a study of a controller, the model's input is the control error and its output the effort.
 _CONTROLLER_CHECK_LABELS = _CHECK_LABELS | {"disturbance_error_pct": "Control effort peak error"}

@@ -100,7 +100,7 @@ def test_step_figures_go_from_a_reference_to_its_own_output():
 
 def test_the_verdict_says_what_it_leaves_unchecked():
     assert checks(COLUMN, COLUMN)["all"][3].endswith("no loop was checked")
-    assert checks(COLUMN, COLUMN, None, 0.1)["all"][3].endswith("the other loops are open")
+    assert checks(COLUMN, COLUMN, None, 0.1, 1)["all"][3].endswith("the other loops are open")
 
 
 def test_a_controller_of_the_wrong_shape_is_refused():

@@ -22,7 +22,7 @@ from ..models import (
     with_states,
 )
 from ..numerics.decomposition import split
-from ..numerics.frequency_grid import on_axis, resolving_grid
+from ..numerics.frequency_grid import continuous_equivalents, on_axis, resolving_grid
 from ..numerics.polynomials import from_roots, polynomial_roots, snap_to_decimals
 from ..numerics.schur import schur_form
 from ..numerics.triangular import eigenvalues
@@ -62,6 +62,16 @@ def _polynomial_roots(p: Vector, dt: float) -> Complex:
     if in_delta is None:
         return polynomial_roots(p)
     return np.concatenate([1 + polynomial_roots(in_delta), np.zeros(len(p) - len(in_delta))])
+
+
+def modes(model: Model) -> list[tuple[float, float, float]]:
+    """For each real pole or pair, slowest first: its frequency in rad/s and Hz, and its damping."""
+    found = poles(model).astype(complex)
+    s = continuous_equivalents(found[found.imag >= 0], model.dt).tolist()
+    return [
+        (abs(p), abs(p) / (2 * np.pi), -p.real / abs(p) if p else np.nan)
+        for p in sorted(s, key=abs)
+    ]
 
 
 def least_stable_first(values: Complex, dt: float) -> Complex:

@@ -1,6 +1,7 @@
 """The acceptance checks on a reduced model: whether each of its measures is within a limit."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 from .loops import Loop
 from .metrics import LOOP_MEASURES, MEASURES, Measurement
@@ -32,6 +33,19 @@ class Check:
             return False
         return measurement.value >= limit if "margin" in self.name else measurement.value <= limit
 
+    def worst(self, measurements: list[Measurement], limit: float | None) -> Measurement:
+        """That of a family, whose note names the member. One that fails is worse than any other."""
+
+        def badness(k: int) -> tuple[bool, bool, float]:
+            value, sign = measurements[k].value, -1 if "margin" in self.name else 1
+            fails = self.verdict(measurements[k], limit) is False
+            return fails, measurements[k].applies, math.inf if value is None else sign * value
+
+        found = measurements[k := max(range(len(measurements)), key=badness)]
+        if len(measurements) == 1 or not found.applies:
+            return found
+        return replace(found, note=", ".join(filter(None, (f"model {k + 1}", found.note))))
+
 
 CHECKS = (
     PEAK_ERROR := Check("error_pct", 5),
@@ -43,6 +57,7 @@ CHECKS = (
     Check("gain_margin_db", 6),
     UNSTABLE_LOOPS := Check("unstable_loops", 0),
     DISK_MARGIN := Check("disk_margin", 0.4),
+    LOOP_ERROR := Check("loop_error_pct", 10),
 )
 
 # The limit of each check. With None, the check is measured but not judged.
@@ -50,8 +65,9 @@ Limits = dict[Check, float | None]
 
 
 def starting_limits(full: Loop) -> Limits:
-    """The disk margin is among them only for a controller with several channels."""
-    return {check: check.start for check in CHECKS if check is not DISK_MARGIN or full.is_whole}
+    """The loop error is not among them, and the disk margin only with several channels."""
+    left_out = [LOOP_ERROR] if full.is_whole else [LOOP_ERROR, DISK_MARGIN]
+    return {check: check.start for check in CHECKS if check not in left_out}
 
 
 def left_unchecked(full: Loop) -> str:

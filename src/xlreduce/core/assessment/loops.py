@@ -16,11 +16,13 @@ from ..analysis.frequency_response import channel_response
 from ..analysis.margins import Margins, margins
 from ..analysis.step import StepMetrics, stable_step_metrics, step_metrics
 from ..cache import cached
-from ..delays import broken_at, loop
+from ..delays import broken_at, loop, near_dc
 from ..errors import ModelError
 from ..interconnect import LoopKind, with_sample_time_of
 from ..limits import STATES, Limit
+from ..minreal import minimal_realization
 from ..models import Model, TransferFunction
+from ..numerics.decomposition import split
 from ..numerics.frequency_grid import on_axis
 
 # An input and an output, counting from 0.
@@ -95,12 +97,37 @@ class Loop:
         return margins(*self._broken(), every)
 
     def phase_error(self, other: "Loop") -> float | None:
-        """How far the other's phase is from this loop's, in degrees, at this loop's crossover."""
-        if (crossover := self.margins().crossover) is None:
+        """The largest difference in phase, in degrees, at any gain crossover of either loop.
+
+        It is None if there is no crossover, or if one loop has a crossover that the other lacks.
+        """
+        own, others = (each.crossovers() for each in (self, other))
+        if not own or len(own) != len(others):
             return None
-        point = on_axis(np.array([crossover]), self.model.dt)
-        wanted, got = (channel_response(each._broken()[0], point)[0] for each in (self, other))
-        return abs(float(np.degrees(np.angle(got / wanted)))) if np.isfinite(got) and got else None
+        points = on_axis(np.array(own + others), self.model.dt)
+        wanted, got = (channel_response(each._broken()[0], points) for each in (self, other))
+        errors = np.abs(np.degrees(np.angle(got / wanted)))
+        return float(errors.max()) if np.isfinite(errors).all() and got.all() else None
+
+    def crossovers(self) -> list[float]:
+        return [crossing.frequency for crossing in self.margins().phase]
+
+    def closed(self) -> Model:
+        """From the references to the outputs."""
+        assert self.controller
+        return loop(self.plant, self.controller, "reference")
+
+    def has_only_hidden_integrators(self) -> bool:
+        """Whether the loop is stable but for integrators of the plant that have no response."""
+        assert self.controller
+        G = near_dc(self.plant).state_space()
+        if not split(G).integrators:
+            return False
+        least = minimal_realization(self.plant)
+        before, after = split(G), split(near_dc(least).state_space())
+        lost = before.integrators - after.integrators
+        is_all = before.nonstable_order - after.nonstable_order == lost > 0
+        return is_all and _is_stable_at(least, self.controller, 1.0)
 
     def disk_margin(self) -> float:
         """The disk margin at the plant's inputs. The loop must be stable."""

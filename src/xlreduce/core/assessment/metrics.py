@@ -20,6 +20,7 @@ from ..analysis.channels import (
 )
 from ..analysis.dc_gain import dc_gain
 from ..analysis.delay_grid import is_stable
+from ..analysis.norms import peak_error
 from ..arrays import Matrix
 from ..errors import UnboundedError
 from .loops import Loop
@@ -110,14 +111,26 @@ def _disturbance_error(full: Loop, reduced: Loop) -> Measurement:
 
 
 def _phase_error(full: Loop, reduced: Loop) -> Measurement:
-    errors = [
-        Measurement(wanted.phase_error(got), _input_of(wanted).strip())
-        for wanted, got in zip(full.at_each_input(), reduced.at_each_input(), strict=True)
-        if wanted.margins().crossover is not None
-    ]
+    errors = []
+    for wanted, got in zip(full.at_each_input(), reduced.at_each_input(), strict=True):
+        own, others = len(wanted.crossovers()), len(got.crossovers())
+        if own != others:
+            note = (
+                f"{own} crossover(s) in the full loop{_input_of(wanted)}, {others} in the reduced"
+            )
+            return Measurement(None, note)
+        if own:
+            errors.append(Measurement(wanted.phase_error(got), _input_of(wanted).strip()))
     if not errors:
         return Measurement(None, "the full loop has no crossover", applies=False)
     return max(errors, key=lambda error: math.inf if error.value is None else error.value)
+
+
+def _loop_error(full: Loop, reduced: Loop) -> Measurement:
+    for name, loop in zip(MODEL_NAMES, (full, reduced), strict=True):
+        if not loop.is_stable():
+            return Measurement(None, f"the {name} loop is unstable")
+    return Measurement(100 * peak_error(full.closed(), reduced.closed()))
 
 
 def _input_of(loop: Loop) -> str:
@@ -169,7 +182,11 @@ def _unstable_loops(full: Loop, reduced: Loop) -> Measurement:
         span = f"at gains from {min(gains):.3g} to {max(gains):.3g}"
         return Measurement(0, span if len(gains) > 1 else "")
     name, gain = unstable[0]
-    return Measurement(len(unstable), f"the {name} loop, at gain {gain:.3g}", fatal=gain == 1)
+    note = f"the {name} loop, at gain {gain:.3g}"
+    if gain == 1 and (full, reduced)[MODEL_NAMES.index(name)].has_only_hidden_integrators():
+        note += ", only through a hidden integrator, which MINREAL removes"
+    differ = any(full.is_stable(each) != reduced.is_stable(each) for each in gains)
+    return Measurement(len(unstable), note, fatal=gain == 1 or differ)
 
 
 MEASURES: dict[str, Measure] = {
@@ -185,4 +202,5 @@ LOOP_MEASURES: dict[str, Measure] = {
     "gain_margin_db": _margin_at_each_input("gain_margin_db"),
     "unstable_loops": _unstable_loops,
     "disk_margin": _smallest_margin(lambda loop: {"": loop.disk_margin()}),
+    "loop_error_pct": _loop_error,
 }

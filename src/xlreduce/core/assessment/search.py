@@ -130,6 +130,16 @@ def smallest_order(full: Loop, reduction: Reduction, limits: Limits) -> SearchRe
     return _first_to_pass(full, reduction, limits, accurate) if accurate.order else accurate
 
 
+def smallest_common_order(family: list[tuple[Loop, Reduction]], limits: Limits) -> SearchResult:
+    """The same for all members. One that passes at a low order may fail at a higher one."""
+    found = [smallest_order(*member, limits) for member in family]
+    while True:
+        highest = max(found, key=lambda result: result.order or np.inf)
+        if highest.order is None or all(result.order == highest.order for result in found):
+            return highest
+        found = [_first_to_pass(*member, limits, highest) for member in family]
+
+
 def failure_of_full_loop(full: Loop, limits: Limits) -> Check | None:
     """A check that the full loop fails, so that no reduction can pass. Stability comes first."""
     checks = UNSTABLE_LOOPS, *(check for check in reversed(limits) if check.needs_controller)
