@@ -44,11 +44,8 @@ def write_study(
     report_step(0, 2, "Looking for the smallest order that passes")
     plan = replace(plan_for(model, partner or Partner(), model_error), doubt=doubt)
     report_step(1, 2, "Writing the sheets")
-    G, text = (
-        rational_of(model).state_space(),
-        rows_of(as_cells(model)) if plan.has_internal_delays else [],
-    )
-    # Only model text can hold internal delays.
+    G = rational_of(model).state_space()
+    text = rows_of(as_cells(model)) if plan.has_internal_delays else []  # Only text holds those.
     areas = [Block(name, 3, 1, *getattr(G, name).shape) for name in "ABCD" if not text]
     stored, delay = Block("Model", 3, 1, len(text), 1), Block("delay", 3, 1, 1, 1)
     full = str(stored) if text else f"LTI.SS({','.join(map(str, areas))},sample_time)"

@@ -99,6 +99,12 @@ def test_an_unstable_pole_that_an_entry_cancels_is_kept():
     assert verdict(G, G, 0, [[1, 0], [0, 1]]) == "fail"
 
 
+def test_entries_over_a_common_denominator_share_its_unstable_poles():
+    G = call("LTI.SS", [["s/(s(s-1))", 0], [0, "(s-1)/(s(s-1))"]])
+    assert call("LTI.GET", G, "order") == 2
+    assert metrics(call("LTI.CHECK", G, G, 0, [[3, 0], [0, 1]]))["unstable_loops"][0] == 0
+
+
 def test_a_hidden_integrator_is_named():
     speed = call("LTI.MECH", 1, 1, 0, 1, None, 1)
     assert (
