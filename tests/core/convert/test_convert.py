@@ -43,6 +43,14 @@ def test_the_phase_holds_to_a_degree_as_far_as_the_manual_says(order, reach):
     assert reach <= 0.5 * edge < 1.1 * reach
 
 
+def test_a_large_matrix_that_is_mostly_gains():
+    gains = np.arange(150.0**2).reshape(150, 150)
+    cells = gains.tolist()
+    cells[0][0] = "1/(s+1)"
+    A, _, _, D = matrices(call("LTI.SS", cells))
+    assert (A.tolist(), D.tolist()) == ([[-1]], gains.tolist())
+
+
 def test_a_discrete_delay_is_whole_samples():
     in_states = call("LTI.PADE", call("LTI.DELAY", tf([1], [1, -0.5], 0.1), 0.3))
     assert in_states == tf([1], [1, -0.5, 0, 0, 0], 0.1)

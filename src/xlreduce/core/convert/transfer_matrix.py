@@ -7,7 +7,7 @@ import numpy as np
 from ..delays import delayed, dual, joined, with_internal_delays, without_shared_delay
 from ..errors import ModelError, naming_argument
 from ..interconnect import is_gain, parallel, with_sample_time_of
-from ..limits import INPUTS, OUTPUTS, STATES
+from ..limits import DELAYS, INPUTS, OUTPUTS, STATES
 from ..minreal.state_space import minimal_state_space
 from ..models import Model, StateSpace, dc_point, delay_of, rational_of
 from ..numerics.decomposition import is_stable, split
@@ -59,10 +59,16 @@ def _is_zero(model: Model) -> bool:
 
 
 def _network(entries: Entries, outputs: int, inputs: int) -> tuple[StateSpace, list[float]]:
-    (i, j), count = np.array(list(entries)).T, len(entries)
+    """Plain gains are wires, and no parts, since the work grows with the square of the parts."""
+    parts = {place: G for place, G in entries.items() if not is_gain(G)}
+    parts = parts or dict([next(iter(entries.items()))])  # A network needs one.
+    DELAYS.check(sum(not G.order for G in parts.values()), "the matrix")
+    (rows, columns), count = np.array(list(parts)).T, len(parts)
     wiring = np.zeros((count + outputs, count + inputs))
-    wiring[np.arange(count), count + j] = wiring[count + i, np.arange(count)] = 1
-    return joined(list(entries.values()), wiring)
+    wiring[np.arange(count), count + columns] = wiring[count + rows, np.arange(count)] = 1
+    for i, j in entries.keys() - parts.keys():
+        wiring[count + i, count + j] = entries[i, j].state_space().D[0, 0]
+    return joined(list(parts.values()), wiring)
 
 
 def _with_poles_of(entry: StateSpace, H: StateSpace) -> StateSpace:
