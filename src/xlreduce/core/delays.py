@@ -77,11 +77,11 @@ def with_internal_delays(H: StateSpace, delays: Sequence[float]) -> Model:
         raise ModelError("the model has too few inputs and outputs for its internal delays")
     model = Delayed(H, 0.0, tuple(map(float, delays)))
     if H.dt or min(delays, default=0) <= 0:
-        return _with_lines(model, lambda T: _line(T, H.dt))
+        return _with_lines(model, lambda T: pure_delay(T, H.dt))
     return model
 
 
-def _line(delay: float, dt: float) -> Model:
+def pure_delay(delay: float, dt: float) -> Model:
     return delayed(TransferFunction.static(1.0, dt), delay)
 
 
@@ -131,7 +131,8 @@ def _solved(gain: Matrix, free: Matrix) -> Matrix:
     """y = gain y + free. Without a loop, repeated substitution ends, and keeps zeros exact."""
     y = free
     for _ in range(len(gain) + 1):
-        if np.array_equal(y, y := free + gain @ y):
+        previous, y = y, free + gain @ y
+        if np.array_equal(y, previous):
             return y
     if np.abs(1 - np.linalg.eigvals(gain)).min() <= CANCELLATION_RTOL:
         raise interconnect.ill_posed_loop()
@@ -233,8 +234,8 @@ def times_scalar(G: Model, k: Model) -> Model | None:
         return interconnect.times_scalar(G.state_space(), k)
     outputs, inputs = G.shape
     if not excess_zeros(k):
-        before, after = (on_every_channel(k, count) for count in (inputs, outputs))
-        return series(before, G) if inputs < outputs else series(G, after)
+        copies = on_every_channel(k, min(inputs, outputs))
+        return series(copies, G) if inputs < outputs else series(G, copies)
     # The derivatives are taken on the side where G rolls off before any delay is reached.
     transposed = _after_improper(dual(G), k)
     return dual(transposed) if transposed else _after_improper(G, k)

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ..core.convert.transfer_matrix import from_channels
-from ..core.delays import delayed, series, with_internal_delays
+from ..core.delays import delayed, pure_delay, series, with_internal_delays
 from ..core.models import Model, TransferFunction
 from .contents import DELAY_ROLES, UNSPECIFIED_DT, Array, Role, SavedModel
 from .errors import ModelFileError, join_names
@@ -129,10 +129,9 @@ def with_delays(
 
 def _lines(delays: Array, dt: float) -> Model:
     """A delay of its own on each channel."""
-    one, zero = (TransferFunction.static(gain, dt) for gain in (1.0, 0.0))
-    count = range(len(delays))
+    zero, count = TransferFunction.static(0.0, dt), range(len(delays))
     return from_channels(
-        [[delayed(one, delays[i]) if i == j else zero for j in count] for i in count]
+        [[pure_delay(delays[i], dt) if i == j else zero for j in count] for i in count]
     )
 
 

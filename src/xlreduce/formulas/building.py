@@ -29,7 +29,7 @@ from ..core.analysis import roots
 from ..core.analysis.dc_gain import dc_gain
 from ..core.analysis.pade_order import pade_approximation
 from ..core.convert.sampling import SAMPLING_METHODS, sampled
-from ..core.delays import delayed, in_state_space, loop, on_every_channel, series
+from ..core.delays import delayed, in_state_space, loop, on_every_channel, pure_delay, series
 from ..core.errors import ModelError, naming_argument
 from ..core.export import DEFAULT_EXPORT_NAME, EXPORT_FORMATS, export
 from ..core.implicit import exact_form
@@ -165,7 +165,7 @@ def lti_delay(model: Value, delay: Value, order: Value) -> Result:
         return as_cells(delayed(G, seconds))
     if not isinstance(G, Delayed):
         return as_cells(pade_approximation(delayed(G, seconds), states))
-    line = pade_approximation(delayed(TransferFunction.static(1.0), seconds), states)
+    line = pade_approximation(pure_delay(seconds, 0.0), states)
     return as_cells(series(on_every_channel(line, G.shape[1]), G))
 
 

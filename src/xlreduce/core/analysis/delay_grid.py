@@ -17,7 +17,7 @@ import numpy as np
 from ..arrays import Complex, Vector, batches, pseudorandom
 from ..cache import cached
 from ..delays import loop, near_dc
-from ..errors import AccuracyError, LimitError
+from ..errors import AccuracyError, LimitError, ModelError
 from ..interconnect import excess_zeros
 from ..limits import Limit
 from ..models import (
@@ -154,9 +154,8 @@ def _has_stable_roots(model: Delayed) -> bool:
         parts = decomposition.split(model.rational.state_space())
         return parts.nonstable_order == parts.integrators
     verdict = _characteristic(model)[1]
-    if isinstance(verdict, str):
-        kind = LimitError if "limit" in verdict else AccuracyError
-        raise kind(f"{verdict}; LTI.PADE gives a model without delays, if that will do")
+    if isinstance(verdict, ModelError):
+        raise type(verdict)(f"{verdict}; LTI.PADE gives a model without delays, if that will do")
     return verdict
 
 
@@ -168,7 +167,7 @@ def around_delays(model: Delayed) -> StateSpace:
 
 
 @cached
-def _characteristic(model: Delayed) -> tuple[Vector, bool | str]:
+def _characteristic(model: Delayed) -> tuple[Vector, bool | ModelError]:
     """The grid on which χ was followed, and `_has_stable_roots`, or why that is not known."""
     T = np.array(model.internal_delays)[model.in_loop]
     _DELAYS_IN_LOOPS.check(len(T), "unless LTI.PADE replaces them, the model")
@@ -195,7 +194,7 @@ def _characteristic(model: Delayed) -> tuple[Vector, bool | str]:
     is_high |= (gains >= max(_SURELY_BELOW_ONE, (1 + at_infinity) / 2)) | ~np.isfinite(gains)
     last = np.flatnonzero(is_high | (grid <= -2 * mirrored.min(initial=-1 / rate)))[-1]
     if (grid := grid[: last + 2])[-1] * rate > MAX_FOLLOWED_LAG:
-        return np.zeros(0), (
+        return np.zeros(0), LimitError(
             f"the loop gain is still high at {grid[-1]:.3g} rad/s, where the delay lags by "
             f"{grid[-1] * rate:,.0f} radians; the limit is {MAX_FOLLOWED_LAG:,.0f}"
         )
@@ -223,18 +222,18 @@ def _characteristic(model: Delayed) -> tuple[Vector, bool | str]:
     at_dc = np.log(abs(values[1] / values[0])) / np.log(grid[1] / grid[0])
     count = (phase[0] - phase[-1] + to_come) / math.pi - round(at_dc) / 2
     if not (abs(count - round(count)) < 0.2 and count > -0.5 and abs(at_dc - round(at_dc)) < 0.2):
-        return grid, "round-off hides whether the loop with its delays is stable"
+        return grid, AccuracyError("round-off hides whether the loop with its delays is stable")
     return grid, round(count) == 0
 
 
-def _neutral_verdict(inner: StateSpace, T: Vector) -> bool | str:
+def _neutral_verdict(inner: StateSpace, T: Vector) -> bool | ModelError:
     """A loop whose gain does not fall below 1 is unstable, at these delays or at nearly these."""
     distinct, which = np.unique(T, return_inverse=True)
     angles = pseudorandom(_TRIED_PHASES, len(distinct))[:, which]
     factors = np.vstack([np.exp(1j * math.pi * angles), np.sign(angles)])
     if np.abs(np.linalg.eigvals(inner.D * factors[:, None])).max() >= 1 - _ON_AXIS_RTOL:
         return False
-    return (
+    return AccuracyError(
         "the gain around the delays may stay near 1 at high frequency, so stability cannot be "
         "decided; add the lag of the sensor, or a derivative filter"
     )

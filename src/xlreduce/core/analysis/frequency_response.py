@@ -10,7 +10,6 @@ There are two evaluators:
 
 import math
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
@@ -60,11 +59,7 @@ def evaluate_with_error(model: Model, points: Complex) -> tuple[Complex, Matrix]
             response, X = _closed(model, H, points)
             if not model.internal_delays:
                 return response, roundoff
-            Y = _closed(
-                replace(model, rational=model.rational.state_space().dual()),
-                H.swapaxes(1, 2),
-                points,
-            )[1]
+            Y = _closed(model, H.swapaxes(1, 2), points)[1]
             return response, np.abs(Y.swapaxes(1, 2)) @ (roundoff + EPS * np.abs(H)) @ np.abs(X)
         if isinstance(model, TransferFunction):
             value, error = _evaluate_polynomials(model, points)
@@ -77,7 +72,8 @@ def evaluate_with_error(model: Model, points: Complex) -> tuple[Complex, Matrix]
 
 def _closed(model: Delayed, H: Complex, points: Complex) -> tuple[Complex, Complex]:
     """The response from that of the rational part, and all inputs of that part for each input."""
-    (p, m), T = model.shape, np.array(model.internal_delays)
+    T = np.array(model.internal_delays)
+    p, m = H.shape[1] - len(T), H.shape[2] - len(T)
     lags = np.exp(-points[:, None] * T)[:, :, None]
     w = lags * H[:, p:, :m]
     if H[:, p:, m:].any():

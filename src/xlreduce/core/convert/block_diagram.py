@@ -19,6 +19,7 @@ from ..delays import (
     loop,
     on_every_channel,
     parallel,
+    pure_delay,
     series,
     times_scalar,
 )
@@ -250,7 +251,7 @@ class BlockDiagram:
         """A discrete block with its delay as poles at z = 0."""
         if not block.delay:
             return block
-        line = delayed(TransferFunction.static(1.0, self.dt), _causal(block.delay))
+        line = pure_delay(_causal(block.delay), self.dt)
         return self.product(replace(block, delay=Decimal(0)), Block.of(with_states(line)))
 
     def _without_delay(self, block: Block) -> Model:
