@@ -53,7 +53,7 @@ def read_group(group: Group, stated_dt: float | None, *, collocated: bool) -> Sa
     else:
         form = _zeros_poles_and_gain(parts)
     delays = Delays(*(parts.real(role) if role in parts else EMPTY for role in DELAY_ROLES))
-    if dt is None and Role.SAMPLE_RATE in parts:
+    if dt in (None, UNSPECIFIED_DT) and Role.SAMPLE_RATE in parts:
         parts.labels[Role.SAMPLE_RATE] = group.members[Role.SAMPLE_RATE][0].name
     parts.require_consistency()
     notes = [f"{each.name} was read as {each}." for each in parts.readings if each.remarks]
@@ -329,10 +329,11 @@ def _polynomials(parts: _Parts, dt: float | None) -> tuple[Form, float | None]:
         dt = UNSPECIFIED_DT if dt is None and variable.startswith(("z", "q")) else dt
     is_named_b = any(split.role is Role.B for split in splits(parts.group.lead.key)[:1])
     is_filter = bool(dt) and (variable in ("z1", "q1") if variable else is_named_b)
+    _require(rows.size > 0, parts.readings[1], "a numerator needs a coefficient", "write it in")
     _require(
-        1 in den.shape and rows.size > 0 and (den.size > 1 or (is_filter and rows.size > 1)),
+        1 in den.shape and (den.size > 1 or (is_filter and rows.size > 1)),
         parts.readings[0],
-        "a denominator is one list of two or more coefficients, and needs a numerator",
+        "a denominator is one list of two or more coefficients",
         "for several inputs, save a tf object or A, B, C and D",
     )
     order = "rising powers of 1/z" if is_filter else f"falling powers of {'z' if dt else 's'}"

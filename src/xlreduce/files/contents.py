@@ -203,9 +203,7 @@ class SavedModel:
     delays: Delays
     notes: list[str]
     warnings: list[str]
-    labels: dict[str, str] = field(
-        default_factory=dict
-    )  # of separate variables; an object has none
+    labels: dict[str, str] = field(default_factory=dict)
 
     def label(self, part: str) -> str:
         return self.labels.get(part, f"{part} of {self.name}")

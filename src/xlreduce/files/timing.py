@@ -27,6 +27,7 @@ def sample_time(saved: SavedModel, stated: float | None) -> tuple[float, str]:
             note += f" The file has it as {_time_base(saved.dt)}, and its numbers are unchanged."
         return stated, note
     name, dt = saved.labels.get(Role.SAMPLE_TIME, saved.name), saved.dt
+    name = name.removeprefix(f"{Role.SAMPLE_TIME} of ")
     if dt is None:
         return 0.0, "No sample time was found, so the model is continuous."
     if dt == UNSPECIFIED_DT:

@@ -10,7 +10,7 @@ Each line imports only from those below it:
     context, syntax     the state in which a formula is evaluated, and its tree
     functions/          Excel's own functions
     grid, book          the cells during a calculation, and as read from the file
-    arrays, values      Excel's rules for arrays and for single values
+    values              Excel's rules for arrays and for single values
     addresses, errors
 
 The library formualizer only parses formulas. Its calculations depart from Excel's without a word.

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from tests.files.samples import MODEL, as_text, assert_reads, assert_refused, save_texts
+from xlreduce.files import read_model_file
 
 
 def labelled(matrix, separator, mark=".", corner="", column="x{}", row="état {}"):
@@ -151,7 +152,31 @@ def test_a_blank_corner_beside_ones_is_a_zero(tmp_path):
         ("2*sqrt(2),2,3", "field 1, holds"),
         ("1/LC,2,3", "field 1, holds"),
         ("1\n\n4\n", "blank line"),
+        ("1,3,wn^2", "field 3, holds"),
+        ("1,3,K", "field 3, holds"),
+        ("m,3,2", "field 1, holds"),
+        ("1\n3\nK", "line 3, field 1, holds"),
+        ("s^2,s^1,s^0\n1,3,", "down to the constant"),
+        ("s^0,s^1,s^2\n2,3,1", "down to the constant"),
     ],
 )
 def test_a_polynomial_loses_no_coefficient(tmp_path, den, cause):
     assert_refused(save_texts(tmp_path, num="1", den=den), cause)
+
+
+@pytest.mark.parametrize("den", ["2,from test 3\n3\n4", "s^2,s^1,s^0\n2,3,4", "den,2,3,4"])
+def test_a_polynomial_among_labels_and_notes(tmp_path, den):
+    model = read_model_file(save_texts(tmp_path, num="1", den=den)).system
+    assert model.den.tolist() == [2, 3, 4]
+
+
+@pytest.mark.parametrize(
+    ("B", "C", "cause"),
+    [
+        (",u1,u2\nx1,1,\nx2,1,", "1.0,0.0", "has no numbers"),
+        ("1\n1", ",x1,x2\ny1,1,0\ny2,,", "has no numbers"),
+        ("1\n1", "0,1\n-k,-c", "line 2, field 1, holds"),
+    ],
+)
+def test_no_input_or_output_is_lost(tmp_path, B, C, cause):
+    assert_refused(save_texts(tmp_path, A="-1.5,0\n0,-2.5", B=B, C=C), cause)

@@ -78,7 +78,8 @@ def test_statements_that_change_nothing(tmp_path, rest):
         "try, E = eye(3); end",
         "G = ss(A, B, C, D); A(1) = 0;",
         "G = ss(A, B, C, D); G.A(1) = 0;",
-        "G = ss(A, B, C, D); G.InputDelay = 2;",
+        "G = ss(A, B, C, D); G.InputDelay = 2; G.InputDelay = 3;",
+        "G = ss(A, B, C, D); if x, G.InputDelay = 2; end",
         "G = ss(A, B, C, D); set(G, 'Ts', 2);",
         "G = ss(A, B, C, D); G = c2d(G, 0.1);",
         "G = ss(A, B, 2*C, D);",
@@ -285,3 +286,32 @@ def test_a_model_that_is_derived_from_another_is_not_passed_over(tmp_path, use):
     path = script(tmp_path, f"{PLANT}P = ss(A, B, C, D);\n{use};")
     assert_refused(path, "several models")
     assert_refused(path, "line 6 .* builds a model", name="G")
+
+
+@pytest.mark.parametrize("use", ["step(inv(P))", "step([P P])", "bode(2*P)", "G = P'"])
+def test_a_model_that_is_derived_in_a_plot_is_not_passed_over(tmp_path, use):
+    assert_refused(script(tmp_path, f"{PLANT}P = ss(A, B, C, D);\n{use};"), "several models")
+
+
+@pytest.mark.parametrize(
+    ("use", "dt"),
+    [
+        ("dstep(num, den)", 1),
+        ("y = dlsim(num, den, u)", 1),
+        ("Ts = 0.01; dbode(num, den, Ts)", 0.01),
+        ("y = filtfilt(num, den, u)", 1),
+        ("y = filter(num, den, u); Ts = 0.01; t = 0:Ts:1;", 0.01),
+    ],
+)
+def test_a_function_of_discrete_models_makes_the_model_discrete(tmp_path, use, dt):
+    model = read_model_file(script(tmp_path, f"num = [2 1]; den = [1 -0.5];\n{use}")).model
+    assert (model.dt, model.A.tolist()) == (dt, [[0.5]])
+
+
+def test_a_sampling_frequency_beside_a_filter_is_not_lost(tmp_path):
+    assert_refused(script(tmp_path, "b = [2 1]; a = [1 -0.5]; Fs = 100; filter(b, a, u)"), "1/Fs")
+
+
+@pytest.mark.parametrize("end", ["); G.InputDelay = 5", ", InputDelay=theta)"])
+def test_ways_to_give_a_delay(tmp_path, end):
+    assert read_model_file(script(tmp_path, f"theta = 5; G = tf(2, [10 1]{end};")).model.delay == 5

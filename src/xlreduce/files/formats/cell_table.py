@@ -27,7 +27,9 @@ from ..errors import ModelFileError
 from ..limits import check_table_shape
 
 _LIST_ROLES = *POLYNOMIAL_ROLES, *ZPK_ROLES
-_ARITHMETIC = re.compile(r"[\w.()^-]+(?: ?[*/+] ?[\w.()^-]+)+|sqrt\(.*")
+_ARITHMETIC = re.compile(r"[\w.()^-]+(?: ?[*/+^] ?[\w.()^-]+)+|sqrt\(.*")
+_SYMBOL = re.compile(r"[^\W\d]{1,2}[0-9]?|tau|zeta|omega\w*")
+_POWER_OF_S = re.compile(r"s(?:\^?([0-9]+))?")
 MISSING_VALUE = re.compile(r"\s*(?:<?n/?a>?|null|none|missing|[-–—.?])\s*", re.IGNORECASE)
 _UNIT_THAT_STARTS_WITH_ONE = re.compile(r"\s*[(\[]?1 ?/ ?[^\W\d].*|\s*[(\[]1[)\]]\s*")
 
@@ -52,7 +54,8 @@ def read_table(wanted: Wanted, table: Table) -> Reading:
         return Reading(table.name, EMPTY)
     remarks = _check_borders(table, rows, columns)
     if wanted.role in _LIST_ROLES:
-        remarks += _check_first_entry(table, rows, columns)
+        remarks += _check_ends(table, rows, columns)
+    _check_labelled_blanks(wanted, table, rows, columns)
     if wanted.role in POLYNOMIAL_ROLES and len(columns) == 1:
         rows = list(range(rows[0], rows[-1] + 1))  # a blank in the column is a coefficient of 0
     # A blank after a polynomial is padding. Read as a zero, it would multiply the polynomial by s.
@@ -75,6 +78,8 @@ def read_table(wanted: Wanted, table: Table) -> Reading:
     above = [cell_at(table.cells, rows[0] - 1, j) for j in columns if rows[0]]
     beside = [cell_at(table.cells, i, columns[0] - 1) for i in rows if columns[0]]
     labels = tuple(tuple(map(str, line)) for line in (above, beside) if all(map(is_word, line)))
+    if wanted.role in POLYNOMIAL_ROLES:
+        _check_powers(table.name, labels)
     values[blanks] = 0.0
     return Reading(table.name, values, frozenset(numbering), tuple(remarks), labels=labels)
 
@@ -122,14 +127,49 @@ def _check_borders(table: Table, rows: list[int], columns: range) -> list[str]:
     return remarks
 
 
-def _check_first_entry(table: Table, rows: list[int], columns: range) -> list[str]:
-    """No size shows that a list has lost its first entry, so text before it must be no formula."""
-    i, j = (rows[0], columns[0] - 1) if len(rows) == 1 and columns[0] else (rows[0] - 1, columns[0])
-    if i < 0 or is_blank(before := cell_at(table.cells, i, j)):
-        return []
-    if _ARITHMETIC.fullmatch(str(before)):
-        raise _not_a_number(table, i, j)
-    return [f"{quoted(str(before))} taken as its label"]
+def _check_ends(table: Table, rows: list[int], columns: range) -> list[str]:
+    """No size shows that a list has lost an entry, so text in line with it must be no symbol."""
+    i, j = rows[0], columns[0]
+    ends = [(i - 1, j), (rows[-1] + 1, j)]
+    if len(rows) == 1:
+        ends = [(i, j - 1) if j or len(columns) > 1 else (i - 1, j), (i, columns.stop)]
+    remarks = []
+    for at in (at for at in ends if min(at) >= 0 and at[0] < len(table.cells)):
+        if is_blank(cell := cell_at(table.cells, *at)):
+            continue
+        is_name = at[0] < i or re.search(rf"\b{re.escape(str(cell))}\b", table.name)
+        if _ARITHMETIC.fullmatch(str(cell)) or (_SYMBOL.fullmatch(str(cell)) and not is_name):
+            raise _not_a_number(table, *at)
+        remarks += [f"{quoted(str(cell))} taken as its label"] * (at == ends[0])
+    return remarks
+
+
+def _check_powers(name: str, labels: tuple[tuple[str, ...], ...]) -> None:
+    """Refuse coefficients whose labels, such as s^2, show another order than the one assumed."""
+    for line in labels:
+        powers = [int(found[1] or 1) for found in map(_POWER_OF_S.fullmatch, line) if found]
+        if len(powers) == len(line) > 1 and powers != [*reversed(range(len(line)))]:
+            raise ModelFileError(
+                f"{name} has coefficients of {', '.join(line)}; list them from the highest power "
+                "down to the constant, with each zero written out"
+            )
+
+
+def _check_labelled_blanks(wanted: Wanted, table: Table, rows: list[int], columns: range) -> None:
+    """A label with no numbers may be a last input or output that is zero, and no size tells."""
+    cells, i, j = table.cells, rows[-1] + 1, columns.stop
+    if wanted.role is Role.B and rows[0]:
+        label, line = (rows[0] - 1, j), [(k, j) for k in rows]
+    elif wanted.role is Role.C and columns[0] and i < len(cells):
+        label, line = (i, columns[0] - 1), [(i, k) for k in columns]
+    else:
+        return
+    is_empty = all(is_blank(cell_at(cells, *at)) for at in line)
+    if is_empty and not table.exact_edges and _SYMBOL.fullmatch(str(cell_at(cells, *label))):
+        raise ModelFileError(
+            f"{table.name}, {table.place(*label)}, labels a line that has no numbers; write its "
+            "zeros out, or delete the label"
+        )
 
 
 def _are_dashes_below_headings(table: Table, places: list[Place]) -> bool:
@@ -140,7 +180,7 @@ def _are_dashes_below_headings(table: Table, places: list[Place]) -> bool:
 
 def _is_label(cell: object) -> bool:
     is_unit = _UNIT_THAT_STARTS_WITH_ONE.fullmatch(str(cell))
-    return bool(is_unit) or (is_word(cell) and not re.match(r"=\S", str(cell)))
+    return bool(is_unit) or (is_word(cell) and not re.match(r"=\S|-\w", str(cell)))
 
 
 def _with_blank_edges(table: Table, rows: list[int], columns: range) -> tuple[list[int], range]:

@@ -106,6 +106,7 @@ def _separator(numeric: list[str]) -> str:
         return found[1] or found[2]
     if "\t" in last and ",\t" not in last and ("\t" in last.strip() or "," not in last):
         return "\t"
+    last = next((line for line in reversed(numeric) if "," in line), last)
     is_spaced = _SPACE_BETWEEN_NUMBERS.search(last) and not _SEPARATING_COMMA.search(last)
     return "," if "," in last and not is_spaced else " "
 

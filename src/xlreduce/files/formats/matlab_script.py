@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import product, takewhile
 from pathlib import Path
 
 from ...cells.numbers import quoted
@@ -29,6 +30,8 @@ from .script import (
     without_block_comments,
 )
 from .text_file import read_text
+
+Calls = dict[str, dict[Role, Source]]
 
 _SCRIPT_ADVICE = (
     "a script is never run, so write the numbers out, or run it in MATLAB and save the model in a "
@@ -70,14 +73,11 @@ _CONVERSION = re.compile(
     r"(?:ss|tf|zpk)\s*\(\s*(?:[A-Za-z][\w.]*|'\w*'.*)\s*\)"
     r"|(?:c2d|d2c|d2d|minreal|balreal|balred|canon)\s*\([\w.,'\s]*\)"
 )
-# These take coefficients or matrices that can only be those of a discrete model.
-_IMPLIED_CALLS = {
-    **dict.fromkeys(("filter", "freqz", "impz"), "filt({}, {})"),
-    **dict.fromkeys(("dstep", "dimpulse", "dlsim"), "ss({}, {}, {}, {}, [])"),
-}
-_USE_OF_MODEL = re.compile(
-    rf"(step|impulse|lsim|bode|nyquist|margin|rlocus|pzmap|{'|'.join(_IMPLIED_CALLS)})\s*\((.*)\)"
-)
+_FILTER_FUNCTIONS = "filter", "filtfilt", "freqz", "impz"
+# These take the coefficients or the matrices of a discrete model, and up to two more arguments.
+_DISCRETE_FUNCTIONS = "dstep", "dimpulse", "dlsim", "dbode", "dnyquist"
+_FUNCTION_CALL = re.compile(r"(\w+)\s*\((.*)\)")
+_PLOTS = "step", "impulse", "lsim", "bode", "nyquist", "margin", "rlocus", "pzmap"
 _OPERAND = re.compile(r"(?<![\w.])[A-Za-z][\w.]*")
 # OpenModelica writes the time at which it linearized as Ts.
 _STOP_TIME = re.compile(r"\bTs\s*=[^%\n]*%+ *stop time", re.IGNORECASE)
@@ -87,12 +87,16 @@ def read_script(path: Path) -> Contents:
     """The script's variables, and each model that it builds, whether understood or not."""
     text = without_block_comments(read_text(path))
     variables, warnings = Variables(path.name, _SCRIPT_ADVICE), []
-    calls: dict[str, dict[Role, Source]] = {}
+    calls: Calls = {}
+    implied: list[str] = []  # the models that a function such as filter implies
     models: set[str] = set()  # the variables that hold a model, the s of tf('s') among them
     code = list(_own_statements(path.name, text))
     for (line, statement), block in code:
         *targets, value = split_outside_brackets(statement, _ASSIGNMENT_SIGN)
-        if used := _model_used(value, variables):
+        if not block and _set_delay(variables, calls, line, targets, value):
+            continue
+        if used := _model_used(value, variables, models):
+            implied += [f"line{line}"] * (used not in value)
             targets, value = [], used
         builds_model = _builds_model(value, models)
         is_repeat = any(variables.assigned[name].text == value for name in calls)
@@ -115,6 +119,9 @@ def read_script(path: Path) -> Contents:
     others = [statement for (_, statement), _ in code]
     sources = [_source(variables, name, text, others) for name in variables.assigned]
     loose = [s for s in sources if s.name not in models and " " not in s.name]
+    for title, source in product(calls.keys() & implied, sources):
+        for role in plain_roles(source.key) & {Role.SAMPLE_TIME, Role.SAMPLE_RATE}:
+            calls[title][role] = replace(source, doubtful=False)
     advice = "assign each matrix once, as in A = [0 1; -2 -3]"
     return Contents(path.name, loose, advice, calls=calls, warnings=warnings[:3])
 
@@ -138,26 +145,43 @@ def _assign(
     return names
 
 
-def _model_used(text: str, variables: Variables) -> str:
-    """The call that makes the model of step(tf(n, d)), or that filter(b, a, u) implies, or ""."""
-    use = _USE_OF_MODEL.fullmatch(text)
-    arguments = split_outside_brackets(use[2], ",") if use else []
-    if use and use[1] in _IMPLIED_CALLS:
-        template = _IMPLIED_CALLS[use[1]]
-        known = [variables.assigned.get(name) for name in arguments[: template.count("{}")]]
-        is_literal = all(each and each.values is not None for each in known)
-        return (
-            template.format(*arguments) if is_literal and len(known) == template.count("{}") else ""
-        )
-    calls = [argument for argument in arguments if _MODEL_FUNCTION.search(argument)]
-    return calls[0] if len(calls) == 1 else ""
+def _model_used(text: str, variables: Variables, models: set[str]) -> str:
+    """The model that step(tf(n, d)) plots, or that filter(b, a, u) implies, or ""."""
+    if not (use := _FUNCTION_CALL.fullmatch(text)):
+        return ""
+    arguments = split_outside_brackets(use[2], ",")
+    if use[1] in _PLOTS:
+        built = [argument for argument in arguments if _builds_model(argument, models)]
+        return built[0] if len(built) == 1 else ""
+    known = (variables.assigned.get(name) for name in arguments)
+    count = len([*takewhile(lambda each: each and each.values is not None, known)])
+    if use[1] in _FILTER_FUNCTIONS and count >= 2:
+        return "filt({}, {})".format(*arguments)
+    if use[1] not in _DISCRETE_FUNCTIONS or count < 2:
+        return ""
+    if count >= 4 and len(arguments) >= 4 + (use[1] == "dlsim"):
+        return "ss({}, {}, {}, {}, [])".format(*arguments)
+    return "tf({}, {}, [])".format(*arguments) if len(arguments) <= 4 else ""
+
+
+def _set_delay(
+    variables: Variables, calls: Calls, line: int, targets: list[str], value: str
+) -> bool:
+    """Whether this gives a model a delay that it lacks, as G.InputDelay = 2 does; and record it."""
+    title, _, field = "".join(targets).rpartition(".")
+    role = next(iter(plain_roles(field) & {*DELAY_ROLES}), None)
+    if not (role and title in calls) or role in calls[title]:
+        return False
+    variables.assign(name := f"{role} of {title}", line, value)
+    calls[title][role] = variables.source(name)
+    return True
 
 
 def _builds_model(text: str, models: set[str]) -> bool:
     """Whether this calls a function that makes a new model, or does arithmetic on one."""
     if _CONVERSION.fullmatch(text):
         return False
-    if _MODEL_FUNCTION.search(text):
+    if _MODEL_FUNCTION.search(text) or (text.endswith("'") and text.rstrip(".'") in models):
         return True
     called = re.match(r"inv\s*\(\s*([\w.]+)|([\w.]+)\s*\(", text)  # as in inv(G) and G(1, 2)
     if called and (called[1] or called[2]) in models:
@@ -242,7 +266,8 @@ def _call(variables: Variables, title: str, line: int, text: str) -> dict[Role, 
         or len(split_outside_brackets(text, r"[-+*/\\^]")) > 1
     ):
         return {}
-    (roles, required), arguments = _CALL_ARGUMENTS[call[1]], split_outside_brackets(call[2], ",")
+    roles, required = _CALL_ARGUMENTS[call[1]]
+    arguments = split_outside_brackets(re.sub(r"(\w+)\s*=", r"'\1',", call[2]), ",")
     count = next((k for k, argument in enumerate(arguments) if argument[:1] == "'"), len(arguments))
     if count < required:
         return {}

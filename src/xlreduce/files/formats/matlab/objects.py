@@ -190,11 +190,8 @@ def _model_data(fields: Fields) -> Iterator[tuple[str, Fields]]:
 
 
 def _read_model(name: str, kind: str, data: Fields, outer: Fields) -> SavedModel:
-    dt = (
-        float(as_numbers(fields_of(data["lti"])["tsam"] if "lti" in data else data["ts"]).item())
-        + 0.0
-    )
-    dt = 0.0 if dt == _OCTAVE_STATIC_GAIN_DT else dt
+    dt = float(as_numbers(fields_of(data["lti"])["tsam"] if "lti" in data else data["ts"]).item())
+    dt = 0.0 if dt in (0, _OCTAVE_STATIC_GAIN_DT) else dt
     variable = as_text(outer.get("variable_"))
     form = _CLASS_READERS[kind](data | {"ts": dt, "variable": variable})
     notes, warnings = [f"The model is the {kind} object {name}."], []
