@@ -26,7 +26,9 @@ def delays() -> None:
         ) -> object:
             return FUNCTIONS["LTI.CHECK"](*map(FUNCTIONS[convert], models), None, K)
 
-        peer, own = (seconds(partial(check, name), cold=True) for name in ("LTI.PADE", "LTI.TF"))
+        calls = [partial(check, name) for name in ("LTI.PADE", "LTI.TF")]
+        pairs = [[seconds(c, cold=True, repeats=1, pause=False) for c in calls] for _ in range(21)]
+        peer, own = np.median(pairs, axis=0)
         row(full, f"{1e3 * peer:.0f}", f"{1e3 * own:.0f}", f"{own / peer:.2f}")
         ratios.append(own / peer)
     mean = geometric_mean(ratios)

@@ -271,3 +271,38 @@ def test_a_hold_is_exact_at_the_samples(model):
 )
 def test_nothing_drops_a_delay(formula):
     assert is_error(call(*formula), "", "LTI.PADE")
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_sampled_loop_with_a_delay_agrees_with_its_polynomials(seed):
+    rng = np.random.default_rng(seed)
+    a, b, gain, rate = np.exp(rng.uniform(-2, 1, 4)).round(2)
+    plant = [f"1/({a}s+1)", f"1/(s({a}s+1))", f"1/(s^2+{a}/9*s+{b})", f"1/({a}*9s-1)"][seed % 4]
+    samples, dt = int(rng.integers(1, 25)), 0.05
+    G = call("LTI.C2D", plant, dt)
+    K = call("LTI.C2D", f"{gain}*({b}s+1)/(0.1s+1)+{rate}/20/s", dt, "tustin")
+    late = call("LTI.DELAY", G, samples * dt)
+    g, k = (parsed(call("LTI.TF", each)) for each in (G, K))
+    num, den = np.polymul(g["num"], k["num"]), np.polymul(g["den"], k["den"])
+    den = np.append(den, np.zeros(samples))
+    is_stable = np.abs(np.roots(np.polyadd(den, num))).max() < 1
+    found = metrics(call("LTI.COMPARE", late, late, K))
+    assert found["closed_loop_stable"][0] == ("yes" if is_stable else "no")
+    z = np.exp(1j * np.geomspace(1e-4, np.pi, 200_000))
+    L = np.polyval(num, z) / np.polyval(den, z)
+    crossings = np.append(L[:-1][L.imag[:-1] * L.imag[1:] < 0], L[-1]).real
+    decibels = -20 * np.log10(-crossings[crossings < 0])
+    assert found["gain_margin_db"][0] == pytest.approx(min(decibels, key=abs), abs=0.05)
+
+
+def test_the_margins_of_a_long_sampled_delay_need_no_states():
+    G, K = call("LTI.C2D", "2exp(-5s)/(10s+1)", 1e-3), call("LTI.C2D", "0.5+0.05/s", 1e-3, "tustin")
+    found = metrics(call("LTI.MARGINS", G, K))
+    lag = 5.0005  # The loop gain is 0.1 / s, and the hold adds half a sample.
+    assert found["gain"][1] == pytest.approx(20 * np.log10(np.pi / 2 / lag / 0.1), abs=1e-4)
+    assert found["delay"][1] == pytest.approx(np.pi / 2 / 0.1 - lag, abs=1e-4)
+
+
+def test_an_order_whose_loop_is_improper_fails_and_the_search_goes_on():
+    plant, pid = "2exp(-5s)/((10s+1)(3s+1)(s+1))", "0.4+0.035/s+0.8s"
+    assert call("LTI.SEARCH", plant, None, "matchdc", pid)[0][0] == 3

@@ -20,6 +20,10 @@ class UnboundedError(ModelError):
     """A distance between two models is infinite."""
 
 
+class ImproperLoopError(ModelError):
+    """A controller's derivatives meet a model that does not roll off enough."""
+
+
 class LostStabilityError(ModelError):
     """A stable part became unstable at the order asked for."""
 

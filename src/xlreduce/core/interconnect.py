@@ -7,7 +7,7 @@ import numpy as np
 
 from .arrays import Vector, block_diagonal
 from .delta_form import delta_coefficients
-from .errors import ModelError
+from .errors import ImproperLoopError, ModelError
 from .models import Delayed, Model, StateSpace, TransferFunction, delay_of, rational_of, with_states
 from .tolerances import CANCELLATION_RTOL, EPS
 
@@ -235,7 +235,7 @@ def _polynomial_loop(G: TransferFunction, K: TransferFunction, kind: LoopKind) -
 
 
 def improper_loop(count: int) -> ModelError:
-    return ModelError(
+    return ImproperLoopError(
         f"controller has {count} more zero(s) than poles, and the plant, or its reduced model, "
         "does not roll off enough for the loop to be proper; add a derivative filter, as in "
         '0.1s/(0.01s+1), or reduce by "truncate" or set keep to "rolloff"'

@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import connected_components
 
 from . import delta_form
 from .arrays import Complex, Indices, Mask, Matrix, Vector, eigenvalues_of, max_abs, product
+from .cache import cached
 from .errors import AccuracyError, ModelError
 from .limits import DEGREE, STATES
 
@@ -239,22 +240,24 @@ class Delayed:
         """Whether a path of nonzero entries leads from each internal delay back to itself."""
         H, (outputs, inputs) = self.rational.state_space(), self.shape
         system = np.block([[H.A, H.B[:, inputs:]], [H.C[outputs:], H.D[outputs:, inputs:]]])
-        return _cycles(system)[H.order :] >= 0
+        return _cycles(system != 0)[H.order :] >= 0
 
     def channel(self, input: int, output: int) -> "Model":
         """It loses the delays that it does not pass, and one on all its paths becomes `delay`."""
         if not self.internal_delays:
             return replace(self, rational=self.rational.channel(input, output))
+        if self.shape == (1, 1) and self.in_loop.all():
+            return self
         H, T, (outputs, inputs) = self.rational.state_space(), self.internal_delays, self.shape
         n = H.order
         i, j = np.r_[output, outputs : outputs + len(T)], np.r_[input, inputs : inputs + len(T)]
         # Row and column n are the output and the input, so a path between them is a cycle.
         system = np.block([[H.A, H.B[:, j]], [H.C[i], H.D[np.ix_(i, j)]]])
-        cycles, delay, kept = _cycles(system), self.delay, []
+        cycles, delay, kept = _cycles(system != 0), self.delay, []
         for k, in_loop in enumerate(self.in_loop, n + 1):
             if in_loop or cycles[k] == cycles[n] >= 0:
                 others = np.arange(len(system)) != k
-                if in_loop or _cycles(system * others)[n] >= 0:
+                if in_loop or _cycles((system != 0) & others)[n] >= 0:
                     kept.append(k)
                 else:
                     system += np.outer(system[:, k], system[k])
@@ -270,10 +273,11 @@ class Delayed:
 Model = Rational | Delayed
 
 
-def _cycles(links: Matrix) -> Indices:
+@cached
+def _cycles(links: Mask) -> Indices:
     """A label for each node of a graph, which those on one cycle share; -1 if it is on none."""
     labels = connected_components(csr_array(links), connection="strong")[1]
-    return np.where((np.bincount(labels)[labels] > 1) | (links.diagonal() != 0), labels, -1)
+    return np.where((np.bincount(labels)[labels] > 1) | links.diagonal(), labels, -1)
 
 
 def with_states(model: Model) -> Rational:

@@ -30,7 +30,7 @@ from ..models import (
     rational_of,
 )
 from ..numerics import decomposition
-from ..numerics.frequency_grid import PHASE_STEP, resolving_grid
+from ..numerics.frequency_grid import PHASE_STEP, on_axis, resolving_grid
 from ..numerics.partial_fractions import direct_fractions
 from ..numerics.schur import schur_form
 from ..numerics.stability import snap_to_dc
@@ -45,7 +45,7 @@ MAX_FOLLOWED_LAG = 1e5
 _GRID_END_RTOL = 1e-3
 # The rational part changes by 6 % in a step of this grid. Where a delay turns many times in such a
 # step, each turn is much like the next, so only this many points of the first turns are taken.
-_COARSENESS, _POINTS_PER_STEP = 0.25, 16
+_COARSENESS, _RELATIVE_STEP, _POINTS_PER_STEP = 0.25, 0.06, 16
 # A value is followed closely enough if its logarithm changes by no more than this in a step.
 _MAX_LOG_STEP = 0.8
 # A root this near to the axis, relative to its frequency, is on it.
@@ -57,6 +57,7 @@ _SURELY_BELOW_ONE = 0.98
 _TRIED_PHASES = 64
 # The work grows with the cube of their number. This allows a plant with 7 × 7 channels.
 _DELAYS_IN_LOOPS = Limit(64, "{} delays inside loops")
+_SAMPLES_IN_A_LOOP = Limit(100_000, "{} samples of delay")
 
 
 def lag_rate(model: Model) -> float:
@@ -84,7 +85,8 @@ def smooth_grid(*models: Model) -> Vector:
     s = s[s != 0] * (1 + _POLE_CLEARANCE)
     s = -np.maximum(np.abs(s.real), _POLE_CLEARANCE * np.abs(s)) + 1j * s.imag
     band = _GRID_END_RTOL / (1 / np.abs(s)).sum(), np.abs(s).max() / _GRID_END_RTOL
-    return resolving_grid(s, 0.0, band, _COARSENESS)
+    start = np.exp(np.arange(math.log(band[0]), math.log(band[1]), _RELATIVE_STEP)[1:])
+    return resolving_grid(s, 0.0, band, _COARSENESS, start=start)
 
 
 @cached
@@ -127,6 +129,9 @@ def is_stable(model: Model) -> bool:
 
 
 def is_loop_stable(plant: Model, controller: Model) -> bool:
+    has_delay = delay_of(plant) + delay_of(controller) > 0
+    if plant.dt and has_delay and plant.shape == (1, 1) and not excess_zeros(controller):
+        return sampled_characteristic(plant, controller)[1]
     closed = loop(plant, controller, "sensitivity")
     if not has_internal_delays(closed):
         return is_stable(loop(plant, controller, "reference"))
@@ -138,6 +143,34 @@ def is_loop_stable(plant: Model, controller: Model) -> bool:
     pairs = [(plant, controller)] + [(controller, plant)] * (not excess_zeros(controller))
     signals = [closed, *(loop(G, K, "disturbance") for G, K in pairs if _fits(G, K))]
     return any(map(has_internal_delays, pairs[0])) and all(map(_is_bounded_at_dc, signals))
+
+
+@cached
+def sampled_characteristic(plant: Model, controller: Model) -> tuple[Vector, bool]:
+    """A grid that follows a discrete loop with one channel and a delay, and whether it is stable.
+
+    Over the open loop's poles p, (1 + L) Π (1 - p / z) is a polynomial in 1 / z. Its phase comes
+    back to where it began, unless a root on or outside the circle takes a quarter turn or more.
+    """
+    dt, delay = plant.dt, delay_of(plant) + delay_of(controller)
+    _SAMPLES_IN_A_LOOP.check(round(delay / dt), "the loop")
+    G, K = rational_of(plant), rational_of(controller)
+    own, closed = np.concatenate([poles(G), poles(K)]), poles(loop(G, K, "reference"))
+    slowest = max(np.abs(closed - 1).min(initial=dt / delay), _ON_AXIS_RTOL)
+    band = _GRID_END_RTOL * slowest / dt, math.inf
+
+    def chi(frequencies: Vector) -> Complex:
+        return np.concatenate(
+            [
+                (1 + evaluate(plant, z) * evaluate(controller, z))[:, 0, 0]
+                * np.exp(1j * np.angle(1 - own / z[:, None]).sum(axis=1))
+                for z in batches(on_axis(frequencies, dt), 1 + len(own))
+            ]
+        )
+
+    grid, _, phase = followed(chi, resolving_grid(np.append(own, closed), dt, band), delay)
+    is_smooth = np.abs(np.diff(phase)).max() <= 2 * _MAX_LOG_STEP
+    return grid, bool(is_smooth and abs(phase[-1] - phase[0]) < math.pi / 4)
 
 
 def _fits(plant: Model, controller: Model) -> bool:

@@ -11,18 +11,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Complex, Matrix, Vector, max_abs
+from ..arrays import Complex, Mask, Vector, max_abs
 from ..cache import cached
 from ..delays import loop
 from ..delta_form import roundoff_near_dc
 from ..errors import AccuracyError
 from ..interconnect import excess_zeros
-from ..models import Delayed, Model, TransferFunction, with_states
+from ..models import Delayed, Model, StateSpace, TransferFunction, delay_of, rational_of
 from ..numerics.frequency_grid import continuous_equivalents, nyquist, on_axis, resolving_grid
 from ..numerics.schur import schur_form
 from ..numerics.stability import snap_to_dc
 from .dc_gain import dc_gain
-from .delay_grid import delay_grid
+from .delay_grid import delay_grid, sampled_characteristic
 from .frequency_response import channel_response
 from .roots import MAX_REFINED_FOR_GRID, poles, zeros
 
@@ -48,7 +48,7 @@ _MAX_ROUNDOFF_LOOP_GAIN = 1e-6
 _MAX_UNKNOWN_WIDTH, _NEGLIGIBLE_LOOP_GAIN = 1e-3, 1e-3
 # A discrete denominator with more relative round-off than this near z = 1 gives no margins.
 MAX_DC_ROUNDOFF = 5e-4
-# Between two points of a grid that follows a delay, the logarithm of the gain strays by less.
+# Between two points of the grid, the logarithm of the gain strays by less.
 _MAX_GAIN_BETWEEN_POINTS = 0.3
 # The search for crossings needs the response to this relative accuracy.
 _MARGIN_RESPONSE_RTOL = 1e-7
@@ -98,15 +98,12 @@ class Margins:
 
 @cached
 def margins(plant: Model, controller: Model, every: bool = False) -> Margins:
-    """The margins of L = G K. The closed loop's poles mark where L comes near to -1.
+    """The margins of L = G K.
 
-    Without `every`, gain margins far larger than the smallest are left out. A continuous delay
-    makes no end of them, and only the nearest on each side of 0 dB is given.
+    Without `every`, gain margins far larger than the smallest are left out. A delay makes no end
+    of them, and only the nearest on each side of 0 dB is given.
     """
-    dt = plant.dt
-    if dt:
-        plant, controller = with_states(plant), with_states(controller)
-    has_delay = isinstance(plant, Delayed) or isinstance(controller, Delayed)
+    dt, has_delay = plant.dt, isinstance(plant, Delayed) or isinstance(controller, Delayed)
 
     def loop_gain(frequencies: Vector) -> Complex:
         points = on_axis(frequencies.ravel(), dt)
@@ -115,69 +112,58 @@ def margins(plant: Model, controller: Model, every: bool = False) -> Margins:
         )
         return (G * K).reshape(frequencies.shape)
 
-    if has_delay:
-        grid = delay_grid(plant, controller, loop(plant, controller, "sensitivity"))
-    else:
-        closed_poles = poles(loop(plant, controller, "reference"))
-        roots = [r for G in (plant, controller) for r in (poles(G), zeros(G, MAX_REFINED_FOR_GRID))]
-        grid = resolving_grid(np.concatenate([*roots, closed_poles]), dt, coarseness=2.0)
+    grid, lowest = _grid(plant, controller)
     L = loop_gain(grid)
     if any(map(_is_inaccurate_near_dc, (plant, controller))) or _has_unknown_stretch(grid, L):
         raise AccuracyError(
             "rounding in the model's own numbers hides the loop's margins; give it as state-space "
             "matrices, not as polynomials of high degree or with a very short sample time"
         )
-
     unity = _crossings(lambda w: np.log(np.abs(loop_gain(w))), grid, np.log(np.abs(L)))
-    phase_margins = np.degrees(np.angle(-loop_gain(unity)))
-    if has_delay:
-        gain_margins = _nearest_gain_margins(
-            loop_gain, grid, L, dc_gain(plant) * dc_gain(controller)
-        )
-        phase = tuple(map(Crossing, unity.tolist(), phase_margins.tolist()))
-        return Margins(gain_margins, phase, max_abs(L[grid > grid[-1] / 2]))
-    near = slice(None) if every else _near_the_gain_margin(L)
-    real = _crossings(
-        lambda w: np.sin(np.angle(loop_gain(w))), grid[near], np.sin(np.angle(L[near]))
-    )
-    real = real[real > _MIN_CROSSING_FREQUENCY_RATIO * _slowest_root(roots, dt)]
+    phase = tuple(map(Crossing, unity.tolist(), np.degrees(np.angle(-loop_gain(unity))).tolist()))
 
-    # The loop gain is real at both ends of the axis, so either can set a gain margin.
-    frequencies = np.array([0.0, *real, nyquist(dt)])
+    near = slice(None) if every and not has_delay else _near_the_gain_margins(L)
+    sines = np.sin(np.angle(L[near]))
+    real = _crossings(lambda w: np.sin(np.angle(loop_gain(w))), grid[near], sines)
+    gain, at_infinity = _gain_margins(plant, controller, real[real > lowest])
+    if has_delay:  # Of equal margins, the first counts.
+        sides = [c for c in gain if c.margin < 0], [c for c in gain if c.margin >= 0]
+        nearest = {min(side, key=lambda c: round(abs(c.margin), 9)) for side in sides if side}
+        gain, at_infinity = [c for c in gain if c in nearest], max_abs(L[grid > grid[-1] / 2])
+    return Margins(tuple(gain), phase, 0.0 if dt else at_infinity)
+
+
+def _grid(plant: Model, controller: Model) -> tuple[Vector, float]:
+    """The frequencies to search, and the lowest at which a gain margin is not round-off.
+
+    The closed loop's poles mark where L comes near to -1.
+    """
+    dt, has_delay = plant.dt, isinstance(plant, Delayed) or isinstance(controller, Delayed)
+    if has_delay and not dt:
+        return delay_grid(plant, controller, loop(plant, controller, "sensitivity")), 0.0
+    G, K = rational_of(plant), rational_of(controller)
+    roots = [r for each in (G, K) for r in (poles(each), zeros(each, MAX_REFINED_FOR_GRID))]
+    closed_poles = poles(loop(G, K, "reference"))
+    grid = resolving_grid(np.concatenate([*roots, closed_poles]), dt, coarseness=2.0)
+    slowest = _slowest_root(roots, dt)
+    if has_delay:
+        grid = np.union1d(grid, sampled_characteristic(plant, controller)[0])
+        slowest = min(slowest, 1 / (delay_of(plant) + delay_of(controller)))
+    return grid, _MIN_CROSSING_FREQUENCY_RATIO * slowest
+
+
+def _gain_margins(plant: Model, controller: Model, real: Vector) -> tuple[list[Crossing], float]:
+    """The margins where L is real, which it is at both ends of the axis too; and L at the end."""
+    frequencies = np.array([0.0, *real, nyquist(plant.dt)])
     G, K = (_at_crossings(model, frequencies) for model in (plant, controller))
     gains = (G * K).real
-    if not dt and (excess_zeros(plant) or excess_zeros(controller)):
-        gains[-1] = loop(plant, controller, "open").state_space().D[0, 0]
+    if not plant.dt and (excess_zeros(plant) or excess_zeros(controller)):
+        L = loop(plant, controller, "open")
+        gains[-1] = math.nan if isinstance(L, Delayed) else L.state_space().D[0, 0]
     negligible = (np.abs(G) <= _roundoff_gain(plant)) | (np.abs(K) <= _roundoff_gain(controller))
-    real_margin = (
-        np.isfinite(gains) & (gains < 0) & ~(negligible & (gains > -_MAX_ROUNDOFF_LOOP_GAIN))
-    )
-    decibels = -20 * np.log10(-gains[real_margin])
-    return Margins(
-        tuple(map(Crossing, frequencies[real_margin].tolist(), decibels.tolist())),
-        tuple(map(Crossing, unity.tolist(), phase_margins.tolist())),
-        0.0 if dt else float(gains[-1]),
-    )
-
-
-def _nearest_gain_margins(
-    loop_gain: Callable[[Vector], Complex], grid: Vector, L: Complex, at_dc: Matrix
-) -> tuple[Crossing, ...]:
-    """How far the gain can rise, and how far it can fall. Of equal margins, the first counts."""
-    sines, sizes = np.sin(np.angle(L)), np.log(np.abs(L))
-    low, high = np.minimum(sizes[:-1], sizes[1:]), np.maximum(sizes[:-1], sizes[1:])
-    crosses = (sines[:-1] * sines[1:] < 0) & (L.real[:-1] < 0) & (L.real[1:] < 0)
-    # Only steps whose gain comes near to that of a better crossing than these are narrowed.
-    below = low[crosses & (high < 0)].max(initial=-np.inf) - _MAX_GAIN_BETWEEN_POINTS
-    above = high[crosses & (low > 0)].min(initial=np.inf) + _MAX_GAIN_BETWEEN_POINTS
-    is_near = np.convolve((high >= below) & (low <= above), np.ones(2)) > 0
-    real = _crossings(lambda w: np.sin(np.angle(loop_gain(w))), grid[is_near], sines[is_near])
-    gains = np.append(at_dc, loop_gain(real).real if real.size else [])
-    is_margin = np.isfinite(gains) & (gains < 0)
-    frequencies, decibels = np.append(0.0, real)[is_margin], -20 * np.log10(-gains[is_margin])
-    sides = (np.flatnonzero(side) for side in (decibels < 0, decibels >= 0))
-    nearest = sorted(k[np.abs(decibels[k]).round(9).argmin()] for k in sides if k.size)
-    return tuple(map(Crossing, frequencies[nearest].tolist(), decibels[nearest].tolist()))
+    counts = np.isfinite(gains) & (gains < 0) & ~(negligible & (gains > -_MAX_ROUNDOFF_LOOP_GAIN))
+    decibels = -20 * np.log10(-gains[counts])
+    return [*map(Crossing, frequencies[counts].tolist(), decibels.tolist())], float(gains[-1])
 
 
 def _slowest_root(roots: list[Complex], dt: float) -> float:
@@ -190,23 +176,26 @@ def _slowest_root(roots: list[Complex], dt: float) -> float:
 
 def _at_crossings(model: Model, frequencies: Vector) -> Complex:
     """The response at frequencies of which the first and the last are the ends of the axis."""
-    inner = channel_response(model, on_axis(frequencies[1 : None if model.dt else -1], model.dt))
-    last = [] if model.dt else [math.nan if excess_zeros(model) else model.state_space().D[0, 0]]
-    return np.concatenate([dc_gain(model)[0], inner, last])
+    points = on_axis(frequencies[1 : None if model.dt else -1], model.dt)
+    found = np.append(dc_gain(model), channel_response(model, points) if points.size else [])
+    if model.dt:
+        return found
+    has_no_limit = isinstance(model, Delayed) or excess_zeros(model)
+    return np.append(found, math.nan if has_no_limit else model.state_space().D[0, 0])
 
 
 def _roundoff_gain(model: Model) -> float:
     """The gain below which a response may be round-off. A transfer function has exact zeros."""
-    if isinstance(model, TransferFunction):
+    if not isinstance(model, StateSpace):
         return 0.0
-    return _MIN_GAIN_RTOL * max_abs(schur_form(model.state_space()).probe_response)
+    return _MIN_GAIN_RTOL * max_abs(schur_form(model).probe_response)
 
 
 def _is_inaccurate_near_dc(model: Model) -> bool:
     """Whether the poles of a discrete denominator cluster so that its digits cannot hold them."""
-    if not (model.dt and isinstance(model, TransferFunction)):
+    if not (model.dt and isinstance(G := rational_of(model), TransferFunction)):
         return False
-    return roundoff_near_dc(model.den) > MAX_DC_ROUNDOFF
+    return roundoff_near_dc(G.den) > MAX_DC_ROUNDOFF
 
 
 def _has_unknown_stretch(grid: Vector, L: Complex) -> bool:
@@ -218,13 +207,14 @@ def _has_unknown_stretch(grid: Vector, L: Complex) -> bool:
     return bool((wide & (high > _NEGLIGIBLE_LOOP_GAIN) & (low < 1 / _NEGLIGIBLE_LOOP_GAIN)).any())
 
 
-def _near_the_gain_margin(L: Complex) -> slice:
-    """The part of the grid where the gain is within a decade of that at the nearest crossing."""
-    distance = np.abs(np.log10(np.abs(L)))
+def _near_the_gain_margins(L: Complex) -> Mask:
+    """The points of the grid whose gain may be that of the nearest margin on either side."""
+    sizes = np.log(np.abs(L))
+    low, high = np.minimum(sizes[:-1], sizes[1:]), np.maximum(sizes[:-1], sizes[1:])
     crosses = (L.imag[:-1] * L.imag[1:] < 0) & (L.real[:-1] < 0) & (L.real[1:] < 0)
-    best = np.maximum(distance[:-1], distance[1:])[crosses].min(initial=np.inf)
-    near = np.flatnonzero(distance <= best + 1)
-    return slice(max(near[0] - 1, 0), near[-1] + 2) if near.size else slice(None)
+    below = low[crosses & (high < 0)].max(initial=-np.inf) - _MAX_GAIN_BETWEEN_POINTS
+    above = high[crosses & (low > 0)].min(initial=np.inf) + _MAX_GAIN_BETWEEN_POINTS
+    return np.convolve((high >= below) & (low <= above), np.ones(2)) > 0
 
 
 def _crossings(function: Callable[[Vector], Vector], grid: Vector, values: Vector) -> Vector:

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 from scipy.linalg import schur
 
-from ..arrays import Matrix, Vector, pseudorandom
+from ..arrays import Indices, Matrix, Vector, pseudorandom
 from ..errors import AccuracyError, LimitError
 from ..models import Delayed, StateSpace
 from ..numerics.frequency_grid import PROBE_DIRECTION
@@ -59,66 +59,78 @@ class _Breakpoint(NamedTuple):
     first_step: float  # the length of the step that followed it last time
 
 
-def steps(model: Delayed) -> Iterator[Piece]:
-    """One channel's response without the delay on every path, step by step for ever."""
-    H, T = model.rational.state_space(), np.array(model.internal_delays)
-    if H.order:  # A loop's responses all share this form with its test of stability.
-        form = schur_form(around_delays(model) if model.in_loop.any() else H)
-        if not form.scaling.connected.all():  # It then lacks the links of the other states.
-            form = schur_form(H)
-        form.require_accurate()
-        V = form.to_given_coordinates(np.eye(H.order))
-        inverse = form.to_scaled_coordinates(np.eye(H.order)).T / form.scaling.scale
-        H = StateSpace(form.triangular.A, inverse @ H.B[form.scaling.permutation], H.C @ V, H.D)
-    k, delays, minus_A, CD = len(T), np.unique(T).tolist(), -H.A, np.hstack([H.C, H.D])
+class _Collocation:
+    """One step of the rational part, which is held in Schur form."""
 
-    def collocated(x: Vector, inputs: Matrix, h: float) -> Matrix:
-        """The states and the inputs at the nodes."""
-        rates = (H.A @ x)[:, None] + H.B @ inputs[:, 1:]
-        X = np.zeros((len(x), _DEGREE + 1))
-        X[:, 1:] = sylvester(minus_A, _S / h, rates @ _Q) @ _Q.T
-        return np.vstack([X + x[:, None], inputs])
+    def __init__(self, model: Delayed) -> None:
+        H = model.rational.state_space()
+        if H.order:  # A loop's responses all share this form with its test of stability.
+            form = schur_form(around_delays(model) if model.in_loop.any() else H)
+            if not form.scaling.connected.all():  # It then lacks the links of the other states.
+                form = schur_form(H)
+            form.require_accurate()
+            V = form.to_given_coordinates(np.eye(H.order))
+            inverse = form.to_scaled_coordinates(np.eye(H.order)).T / form.scaling.scale
+            H = StateSpace(form.triangular.A, inverse @ H.B[form.scaling.permutation], H.C @ V, H.D)
+        self.A, self.B, self.CD = H.A, H.B, np.hstack([H.C, H.D])
 
-    def effect(i: int, h: float) -> Matrix:
-        """Of each node's value of delayed signal i, on the states and the inputs at each node."""
-        found = np.zeros((H.order + k + 1, _DEGREE + 1, _DEGREE + 1))
-        X = sylvester(minus_A, _S_FOR_EACH_NODE / h, np.outer(H.B[:, 1 + i], _Q))
-        found[: H.order, 1:, 1:] = _Q @ X.reshape(-1, _DEGREE, _DEGREE).swapaxes(1, 2)
-        found[H.order + 1 + i] = np.eye(_DEGREE + 1)
+    def signals(self, x: Vector, w: Matrix, h: float) -> Matrix:
+        """The states and the inputs at the nodes, from the state x and the delayed signals w."""
+        n = len(x)
+        found = np.ones((n + 1 + len(w), _DEGREE + 1))
+        found[:n], found[n + 1 :] = x[:, None], w
+        rates = (self.A @ x)[:, None] + self.B @ found[n:, 1:]
+        found[:n, 1:] += sylvester(-self.A, _S / h, rates @ _Q) @ _Q.T
         return found
 
-    limit = _MAX_STEPS * _SIZE_OF_A_STEP // (_SIZE_OF_A_STEP + H.order**2 + 100 * k)
-    starts, lengths = np.full(limit + 2, np.inf), np.ones(limit + 2)
-    history = np.zeros((limit + 2, k, _DEGREE + 1))  # of z; step 0 is the rest before time 0
-    starts[0], lengths[0] = -2 * T.max(), 2 * T.max()
-    x: Vector = np.zeros(H.order)
+    def with_own_delays(self, signals: Matrix, own: Indices, lookups: Matrix, h: float) -> Matrix:
+        """The signals, where these delays also read this step, at the nodes that `lookups` give."""
+        n, effects = len(self.A), []
+        for i, lookup in zip(own.tolist(), lookups, strict=True):
+            # This is the effect of each node's value of w, on each signal at each node.
+            found = np.zeros((len(signals), _DEGREE + 1, _DEGREE + 1))
+            X = sylvester(-self.A, _S_FOR_EACH_NODE / h, self.B[:, 1 + i, None] * _Q.ravel())
+            found[:n, 1:] = _Q @ X.reshape(-1, _DEGREE, _DEGREE).swapaxes(1, 2) @ lookup[1:]
+            found[n + 1 + i] = lookup
+            effects.append(found)
+        change, outputs = np.concatenate(effects, axis=2), self.CD[1 + own]
+        gain = (outputs @ change.reshape(len(signals), -1)).reshape(change.shape[2], -1)
+        z = np.linalg.solve(np.eye(len(gain)) - gain, (outputs @ signals).ravel())
+        result: Matrix = signals + change @ z
+        return result
+
+
+def steps(model: Delayed) -> Iterator[Piece]:
+    """One channel's response without the delay on every path, step by step for ever."""
+    H, T = _Collocation(model), np.array(model.internal_delays)
+    n, k, CD, delays = model.order, len(T), H.CD, sorted(set(model.internal_delays))
+    limit = _MAX_STEPS * _SIZE_OF_A_STEP // (_SIZE_OF_A_STEP + n**2 + 100 * k)
+    starts, lengths = np.empty((2, limit + 2))
+    history = np.empty((limit + 2, k, _DEGREE + 1))  # of z; step 0 is the rest before time 0
+    starts[0], lengths[0], history[0] = -2 * T.max(), 2 * T.max(), 0
+    x: Vector = np.zeros(n)
     t, count, wanted, scale = 0.0, 1, T.min(), _rough_sizes(model)
     ahead: list[_Breakpoint] = []
     generation: int | None = 0  # of the breakpoint at which this step starts
     must_stop = False
     for _ in range(limit):
         stop_if_cancelled()
-        tiny = _SAME_TIME_RTOL * (t + wanted + T.max())
+        tiny = _SAME_TIME_RTOL * (t + wanted + delays[-1])
         h = wanted = max(wanted, 1e3 * tiny)
         inside = ahead[: bisect.bisect(ahead, (t + h - tiny,))]
         stops = [b for b in inside if must_stop or h > 2 * _MAX_GROWTH * b.first_step]
         if stops:
             h = min(stops, key=lambda b: b.generation).time - t
-        starts[count], lengths[count] = t, h
-        times = np.clip(t + h * (1 + _NODES) / 2, t + tiny, t + h - tiny) - T[:, None]
+        starts[count], lengths[count], history[count] = t, h, 0
+        times = (t + h / 2 * (1 + _NODES)).clip(t + tiny, t + h - tiny) - T[:, None]
         step = np.searchsorted(starts[: count + 1], times, "right") - 1
-        angles = np.arccos(np.clip(2 * (times - starts[step]) / lengths[step] - 1, -1, 1))
+        angles = np.arccos((2 * (times - starts[step]) / lengths[step] - 1).clip(-1, 1))
         basis = np.cos(angles[..., None] * np.arange(_DEGREE + 1))
         w = (history[step, np.arange(k)[:, None]] * basis).sum(axis=2)
-        signals = collocated(x, np.vstack([np.ones(_DEGREE + 1), w]), h)
+        signals = H.signals(x, w, h)
         if (own := np.flatnonzero(step[:, -1] == count)).size:
-            lookup = (basis * (step == count)[..., None])[own] @ _TO_CHEBYSHEV
-            change = np.dstack(
-                [effect(i, h) @ L for i, L in zip(own.tolist(), lookup, strict=True)]
-            )
-            gain = np.tensordot(CD[1 + own], change, 1).reshape(change.shape[2], -1)
-            z = np.linalg.solve(np.eye(len(gain)) - gain, (CD[1 + own] @ signals).ravel())
-            signals += change @ z
+            lookups = (basis * (step == count)[..., None])[own] @ _TO_CHEBYSHEV
+            signals = H.with_own_delays(signals, own, lookups, h)
         values = CD @ signals
         if not np.isfinite(values).all():
             raise AccuracyError(
@@ -138,7 +150,7 @@ def steps(model: Delayed) -> Iterator[Piece]:
                 wanted = h * max(factor, 1 / _MAX_GROWTH)
             continue
         yield Piece(t, h, coefficients[0])
-        history[count], x, scale = coefficients[1:], signals[: H.order, -1], sizes
+        history[count], x, scale = coefficients[1:], signals[:n, -1], sizes
         for delay in delays if generation is not None else ():
             bisect.insort(ahead, _Breakpoint(t + delay, (generation or 0) + 1, wanted))
         t, count, must_stop = t + h, count + 1, False
