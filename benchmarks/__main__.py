@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from benchmarks import accuracy, delays, largest, memory, refusals, small, speed
+from benchmarks import accuracy, delays, family, largest, memory, refusals, small, speed
 
 PARTS = (
     "errors",
@@ -16,6 +16,7 @@ PARTS = (
     "imports",
     "sweep",
     "delays",
+    "family",
     "peak",
     "growth",
     "leaks",
@@ -42,6 +43,7 @@ def main(parts: tuple[str, ...], models: Path | None, size: tuple[int, ...]) -> 
         "imports": speed.imports,
         "sweep": partial(speed.sweep, models),
         "delays": delays.delays,
+        "family": family.family,
     }
     on_linux = {
         "peak": memory.peak,

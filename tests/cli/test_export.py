@@ -137,5 +137,14 @@ def test_an_order_reduces_a_small_model_as_the_worksheet_does():
     found = export(plant, "--order", "2").stdout.strip()
     assert call("LTI.ERROR", plant, found) == pytest.approx(0.00629, rel=1e-3)
     notes = export(plant, "--order", "1", "--band", "0", "0.1").stderr
-    assert 0 < float(notes.split("peak error of ")[1].split()[0]) < 1e-3 and "of 4, in the" in notes
+    assert 0 < float(notes.split("peak error is ")[1].split()[0]) < 0.025 and "in the band" in notes
     assert "was not reduced" in export(plant, "--order", "3").stderr
+
+
+def test_the_error_of_a_weak_channel_is_reported_against_its_own_gain():
+    A, B, C = np.diag([-1.0, -10]), [[1], [1]], [[1, 0], [1e-4, 1e-3]]
+    np.savez("far.npz", A=A, B=B, C=C)
+    result = export("far.npz", "--order", "1")
+    lost = 100 * abs(call("LTI.GET", result.stdout.strip(), "dcgain")[1][0] / 2e-4 - 1)
+    words = f"DC gain error is {lost:.3g} % of the channel's own DC gain, from input 1 to output 2"
+    assert lost > 10 and words in result.stderr

@@ -126,12 +126,13 @@ def test_model_text_under_a_matrix_of_gains():
     assert "is: pass. Every loop is closed." in result.stdout
 
 
-def test_a_large_model_is_studied_and_a_band_is_a_doubt():
+def test_a_large_model_is_studied_within_its_band():
     scipy.io.savemat("rod.mat", rod(2_500))
     result = study("rod.mat", "--collocated", "-o", "whole.xlsx")
     assert "were projected" in result.stdout and "is: pass." in result.stdout
     result = study("rod.mat", "--collocated", "--band", "0", "0.01", "-o", "band.xlsx")
-    assert "holds only from 0 to 0.01 rad/s" in result.stdout and "in doubt" in result.stdout
+    assert "Errors count from 0 to 0.01 rad/s" in result.stdout and "is: pass" in result.stdout
+    assert "Reduced from 2,500 states" in result.stdout
 
 
 def test_an_interruption_leaves_no_file(folder, monkeypatch):
@@ -178,3 +179,9 @@ def test_it_records_each_file_that_it_read_from_a_folder(folder, plant):
         for name in ("A.csv", "B.csv", "C.csv")
         for row in (("Plant file", f"parts/{name}"), ("SHA-256", checksum(f"parts/{name}")))
     ]
+
+
+def test_it_opens_on_the_order_that_is_asked_for():
+    result = study("600/((s+1)(s+5)(s+30))", "--order", "1", "-o", "book.xlsx")
+    assert "Reduced from 3 states to 1." in result.stdout and "is: fail" in result.stdout
+    assert "from 1 to 3" in study("600/((s+1)(s+5)(s+30))", "--order", "4", "-o", "b.xlsx").stderr

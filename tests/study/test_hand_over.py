@@ -1,6 +1,7 @@
 """A study as someone else gets it: on paper, as a copy with values, and without the add-in."""
 
 import re
+import zlib
 
 import numpy as np
 import openpyxl
@@ -13,8 +14,8 @@ from tests.workbook.books import read_parts
 from xlreduce import FUNCTIONS, CellError
 from xlreduce.core.models import StateSpace
 from xlreduce.hosts.workbook import recalculate
-from xlreduce.study.overview import MESSAGE
 from xlreduce.study.partner import Partner
+from xlreduce.study.verdict import MESSAGE
 
 
 def lags(states, inputs, outputs):
@@ -34,15 +35,15 @@ def copy(study):
     return Study(path, recalculate(path, functions={}))
 
 
-def test_only_the_report_is_set_to_print(study):
-    book = openpyxl.load_workbook(study.path)
-    visible = [sheet for sheet in book if sheet.sheet_state == "visible"]
-    assert [sheet.title for sheet in visible] == [
-        *("Study", "Controller", "Channels", "Loop", "Orders", "Reduced", "Code")
-    ]
-    for sheet in visible:
-        assert sheet.print_area and sheet.sheet_properties.pageSetUpPr.fitToPage
-        assert (sheet.page_setup.fitToWidth or 1, sheet.page_setup.fitToHeight or 1) == (1, 1)
+def printed_sheets(study):
+    visible = (s for s in openpyxl.load_workbook(study.path) if s.sheet_state == "visible")
+    return [sheet.title for sheet in visible if not sheet.print_area.endswith("!$A$8")]
+
+
+def test_only_the_report_is_set_to_print(study, tmp_path):
+    always = ["Orders", "Modes", "Reduced"]
+    assert printed_sheets(study) == ["Study", "Controller", "Channels", "Loop", *always]
+    assert printed_sheets(built(lags(3, 2, 2), tmp_path)) == ["Study", "Channels", *always]
 
 
 @pytest.mark.parametrize(
@@ -50,11 +51,14 @@ def test_only_the_report_is_set_to_print(study):
     [(2, 1, 1), (270, 3, 3), (3, 2, 45), (3, 20, 20)],
     ids=["tiny", "large", "tall", "wide"],
 )
-def test_the_report_has_at_most_eight_pages_whatever_the_size(calc, shape, tmp_path):
+def test_the_report_is_short_and_legible_whatever_the_size(calc, shape, tmp_path):
     with calc.open(built(lags(*shape), tmp_path).path) as book:
         book.save(report := tmp_path / "report.pdf")
     pages = len(re.findall(rb"/Type\s*/Page\b", report.read_bytes()))
-    assert 4 <= pages <= 8
+    assert 5 <= pages <= 8
+    streams = re.findall(rb"stream\n(x.*?)endstream", report.read_bytes(), re.DOTALL)
+    text = b"".join(zlib.decompressobj().decompress(stream) for stream in streams)
+    assert min(map(float, re.findall(rb"/F[0-9]+ ([0-9.]+) Tf", text))) >= 8
 
 
 def test_the_matrices_say_when_they_have_outgrown_their_page(tmp_path):

@@ -1,5 +1,7 @@
 """Studies of a plant under a controller with several channels, and of a controller itself."""
 
+from dataclasses import replace
+
 import control
 import numpy as np
 import pytest
@@ -7,13 +9,11 @@ import pytest
 from tests.support.books import assert_same_values, calc_values, errors_in, stored_values
 from tests.support.formulas import call, metrics, ss
 from tests.support.plants import peer, wood_and_berry
-from tests.support.studies import Study, built
-from xlreduce import FUNCTIONS
+from tests.support.studies import built
 from xlreduce.cells.model_text import read_model
 from xlreduce.files import read_model_file
-from xlreduce.hosts.workbook import recalculate
-from xlreduce.study.overview import SCOPE
 from xlreduce.study.partner import partner_for
+from xlreduce.study.verdict import SCOPE
 
 COLUMN, PI_LOOPS = wood_and_berry()
 
@@ -107,7 +107,7 @@ def test_a_doubt_about_the_model_stands_in_the_verdict_until_it_is_settled(tmp_p
     assert study.edited(tmp_path, doubt_settled="yes")["verdict"] == "pass"
 
 
-def test_a_controller_that_is_fragile_at_the_actuators_is_in_doubt(tmp_path):
+def test_a_controller_that_is_fragile_at_the_actuators_fails(tmp_path):
     """It inverts an ill-conditioned plant, so each output's loop looks perfect."""
     gains = np.array([[87.8, -86.4], [108.2, -109.6]])
     G = ss(-np.eye(2) / 75, np.eye(2) / 75, gains)
@@ -116,14 +116,50 @@ def test_a_controller_that_is_fragile_at_the_actuators_is_in_doubt(tmp_path):
     skewed = (peer(G) * control.ss([], [], [], np.diag([1 + d, 1 - d])) for d in (0.05, -0.05))
     assert max(control.feedback(x, peer(K)).poles().real.max() for x in skewed) > 0
     study = in_its_loop(K, G, "plant", tmp_path)
-    assert study["verdict"] == "in doubt" and "0.019, below its limit" in study.message
-
-    def cancelled_at_the_plant(full, reduced, *others):
-        is_cancelled = len(others) == 2
-        return "Error: cancelled" if is_cancelled else call("LTI.CHECK", full, reduced, *others)
-
-    report = recalculate(study.path, functions=FUNCTIONS | {"LTI.CHECK": cancelled_at_the_plant})
-    unknown = Study(study.path, report)
-    assert unknown["verdict"] == "in doubt" and "disk margin is not known" in unknown.message
+    assert study["verdict"] == "fail" and "disk margin at the plant's inputs" in study.message
+    assert study.report.value("Study", "C31") == pytest.approx(0.019, abs=1e-3)
+    assert study["smallest_order"] == "none"
     as_plant = in_its_loop(G, K, "controller", tmp_path)
     assert as_plant["verdict"] == "fail" and "the full loop misses a limit too" in as_plant.message
+
+
+PID, LAGS = "(2+1/s)/((0.01s+1)(0.002s+1))", "2/((s+1)(0.1s+1))"
+
+
+@pytest.fixture(scope="module")
+def controller(tmp_path_factory):
+    return in_its_loop(PID, LAGS, "plant", tmp_path_factory.mktemp("controller"))
+
+
+@pytest.mark.parametrize(
+    ("step", "verdict", "words"),
+    [(0.01, "pass", "passes too"), (0.4, "fail", "misses a limit"), (1.5, "fail", "is unstable")],
+)
+def test_the_sampled_controller_is_checked_behind_a_hold(
+    controller, tmp_path, step, verdict, words
+):
+    found = controller.edited(tmp_path, code_step=step)
+    assert found["verdict"] == verdict and f"{step} s, the loop {words}" in found.message
+    G = control.c2d(control.tf(2, [0.1, 1.1, 1]), step)
+    L = G * control.c2d(peer(found["reduced_model"]), step, "tustin")
+    assert (np.abs(control.feedback(L).poles()).max() > 1) == (words == "is unstable")
+    if words != "is unstable":
+        gains = L(np.exp(1j * np.geomspace(1e-3, 3, 20_000)))
+        wanted = np.degrees(np.angle(-gains[np.abs(np.abs(gains) - 1).argmin()]))
+        assert found["sampled_margins"][0][1] == pytest.approx(wanted, abs=0.05)
+
+
+def test_a_sampled_loop_that_cannot_be_checked_is_in_doubt(controller, tmp_path):
+    found = controller.edited(tmp_path, controller=f"exp(-0.01s)*{LAGS}", code_step=1e-6)
+    assert found["verdict"] == "in doubt" and "could not be checked" in found.message
+
+
+def test_the_error_of_a_projected_plant_counts_in_the_closed_loop(tmp_path):
+    plant = replace(partner_for(read_model(LAGS, "plant"), "plant", "a file", LAGS), error=1e-4)
+    study = built(read_model(PID, "model").state_space(), tmp_path, partner=plant)
+    s = 1j * np.geomspace(1e-3, 1e4, 20_000)
+    K, G = (2 + 1 / s) / (0.01 * s + 1) / (0.002 * s + 1), 2 / (s + 1) / (0.1 * s + 1)
+    added = 1e-4 * 2 * np.abs(1 / (1 + G * K)).max() * np.abs(K / (1 + G * K)).max()
+    own = study["checks"][10][1] / 100
+    assert study.report.value("Study", "C30") == pytest.approx(own + added, rel=1e-4)
+    assert study.edited(tmp_path, loop_error_pct_limit=own + added / 2)["verdict"] == "fail"

@@ -16,9 +16,11 @@ from tests.support.formulas import call, order_of, ss
 from tests.support.studies import assert_excel_can_plot, built, plotted
 from tests.workbook.books import read_parts
 from xlreduce import CellError
+from xlreduce.cells.model_text import read_model
 from xlreduce.core.models import StateSpace
 from xlreduce.files import read_model_file
-from xlreduce.study.overview import MESSAGE, SCOPE
+from xlreduce.study.plan import Request
+from xlreduce.study.verdict import MESSAGE, SCOPE
 from xlreduce.study.workbook import write_study
 
 BENCHMARKS = sorted(Path(os.environ.get("XLREDUCE_MODELS", "/nowhere")).glob("*.mat"))
@@ -48,7 +50,7 @@ def study(tmp_path_factory):
 def test_it_opens_on_the_smallest_order_that_passes(study):
     assert errors_in(study.path) == {}
     assert (study["verdict"], study["smallest_order"]) == ("pass", study["order"])
-    assert "all are starting values" in study.report.value("Study", "F20")
+    assert "starting values" in study.report.value("Study", "F20")
     assert study.report.value("Study", SCOPE) == "No loop was checked: there is no controller."
     assert (study["try_optimal"], study["try_loop"]) == ("no", "no")
     assert b"<c:pt " in read_parts(study.path)["xl/charts/chart1.xml"]
@@ -165,14 +167,14 @@ def test_a_limit_in_per_cent_means_what_it_shows(servo, tmp_path):
     assert (found["verdict"], found["smallest_order"]) == ("fail", 3)
     assert found.report.value("Study", "D18") == "by hankel; truncate needs 4"
     assert found["error_pct_in_use"] == 0.2
-    assert "9 are starting values" in found.report.value("Study", "F20")
+    assert "starting values" in found.report.value("Study", "F20")
 
 
 def test_a_step_that_settles_to_zero_has_no_overshoot(tmp_path):
     model = StateSpace(np.diag([-1.0, -2, -50]), np.ones((3, 1)), [[-1, 1.98, 0.5]], [[0]])
     study = built(model, tmp_path)
     assert study["comparison"][5][:3] == ["overshoot_pct", "", 0], "the function has a figure"
-    assert study.report.value("Study", "B48:D48") == [["Overshoot (%)", "none", ""]]
+    assert study.report.value("Study", "B39:D39") == [["Overshoot (%)", "none", ""]]
 
 
 def test_sampling_converts_the_result_and_no_cell_relabels_the_model(servo, tmp_path):
@@ -259,7 +261,8 @@ def test_no_series_holds_text_whatever_is_typed(two_by_two, tmp_path, cells):
 
 def test_the_build_reports_its_progress(tmp_path):
     steps = []
-    write_study(small(-np.eye(1)), "", tmp_path / "study.xlsx", lambda *step: steps.append(step))
+    path = tmp_path / "study.xlsx"
+    write_study(small(-np.eye(1)), "", path, Request(), progress=lambda *step: steps.append(step))
     assert "smallest order" in steps[0][2] and steps[-1][0] == steps[-1][1] - 1 > 100
 
 
@@ -270,7 +273,7 @@ def test_calc_gives_the_same_verdicts_and_draws_the_margins(calc, servo):
         assert "The full loop is unstable" in book.get(MESSAGE)
         book.set("controller", 1)
         book.set("step_kind", "disturbance")
-        charts = {chart.title: chart.series for chart in book.charts("Study")}
+        charts = {c.title: c.series for c in book.charts("Study") + book.charts("Loop")}
         assert charts["Step response"][0].name == "full loop"
         # 1 / (s (s + 1)) crosses over at 0.786 rad/s, with a phase of -128.2°.
         margin = charts["Open loop"][2]
@@ -278,7 +281,7 @@ def test_calc_gives_the_same_verdicts_and_draws_the_margins(calc, servo):
         assert margin.x == pytest.approx([-180, -128.17], abs=0.01)
         assert book.errors() == {}
         book.enter("B10", "=-2+1/s")  # as Calc takes it if it is typed without the =
-        assert book.get("verdict") == "error" and "apostrophe" in book.get(MESSAGE)
+        assert book.get("verdict") == "error" and "parentheses" in book.get(MESSAGE)
         book.set("controller", 1)
         book.set("order", None)
         assert book.get("verdict") == "error"
@@ -316,3 +319,40 @@ def test_the_error_of_a_projection_counts_in_the_verdict(tmp_path):
         assert study.edited(tmp_path, error_pct_limit=limit)["verdict"] == verdict
     found = study.edited(tmp_path, error_pct_limit=5e-5, order=3)
     assert found["verdict"] == "fail" and "below the error of the projection" in found.message
+
+
+def test_a_projected_model_is_reduced_from_the_states_that_were_saved(tmp_path):
+    study = built(small(np.diag([-1.0, -5, -20])), tmp_path, saved_states=42_240, order=2)
+    assert study.message.startswith("Reduced from 42,240 states to 2.")
+
+
+def test_errors_count_only_within_a_band(tmp_path):
+    model = read_model("1/(s+1) + 1e4/(s^2+10s+1e6)", "model").state_space()
+    study = built(model, tmp_path, band=(0.0, 10.0))
+    assert (study["order"], study["verdict"], errors_in(study.path)) == (1, "pass", {})
+    s = 1j * np.linspace(0, 10, 2_001)
+    full, reduced = (oracles.response(study[f"{x}_model"], s) for x in ("full", "reduced"))
+    wanted = np.abs(full - reduced).max() / np.abs(full).max()
+    assert study.report.value("Study", "C21") == pytest.approx(wanted, rel=1e-3)
+    assert built(model, tmp_path)["order"] == 3
+
+
+def test_a_loop_around_a_model_that_holds_only_in_a_band_is_in_doubt(tmp_path):
+    study = built(small(np.diag([-1.0, -5])), tmp_path, band=(0.0, 10.0), model_error=1e-6)
+    assert study["verdict"] == "pass"
+    assert study.edited(tmp_path, controller=1, order=2)["verdict"] == "in doubt"
+
+
+def test_the_modes_of_both_models_and_the_chosen_order_are_shown(study):
+    full, reduced = (np.array(study[f"{x}_modes"], object) for x in ("full", "reduced"))
+    assert_allclose(full[:20, 0].astype(float), np.geomspace(1, 100, 20) * 1.01**0.5)
+    assert_allclose(full[:20, 2].astype(float), 0.1 / 1.01**0.5)
+    assert reduced[0, 0] == pytest.approx(full[0, 0], rel=1e-2)
+    chosen, _, *others = study.report.value("Orders", "C19:D30")
+    assert chosen[0] == study["order"] and pytest.approx(chosen) in others
+
+
+def test_a_lightly_damped_step_is_drawn_for_a_few_periods(tmp_path):
+    study = built(read_model("1/(s^2+0.001s+1)", "model").state_space(), tmp_path)
+    times = next(c for title, _, c in plotted(study.path, study.report) if title == "Step response")
+    assert 10 < times[-1] / (2 * np.pi) < 20

@@ -9,7 +9,8 @@ from tests.support.books import named
 from tests.workbook.books import read_parts
 from xlreduce import CellError
 from xlreduce.hosts.workbook import recalculate
-from xlreduce.study.overview import MESSAGE
+from xlreduce.study.plan import Request
+from xlreduce.study.verdict import MESSAGE
 from xlreduce.study.workbook import write_study
 from xlreduce.workbook.addresses import split_sheet
 
@@ -64,4 +65,5 @@ def assert_excel_can_plot(path, report):
 
 
 def built(model, folder, description="", **options):
-    return Study(path := folder / "study.xlsx", write_study(model, description, path, **options))
+    path = folder / "study.xlsx"
+    return Study(path, write_study(model, description, path, Request(**options)))

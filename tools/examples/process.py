@@ -60,4 +60,4 @@ def _write_step_charts(sheet: Sheet, models: dict[str, str], controller: str, en
             for (name, model), style in zip(models.items(), ("full", "reduced"), strict=True)
         ]
         charts.append(Chart(title, Axis("time (s)", minimum=0), Axis("step response"), lines))
-    draw(sheet, "H4", charts, per_row=1)
+    draw(sheet, sheet["H4"], charts, per_row=1)

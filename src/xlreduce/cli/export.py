@@ -10,9 +10,11 @@ from .model import HELP, SETTINGS, model_argument, read_model, summary
 from .terminal import one_line_errors, progress_bar, say
 
 if TYPE_CHECKING:
+    from ..core.arrays import Matrix
     from ..core.export import ExportFormat
     from ..core.models import Model
     from ..core.numerics.frequency_grid import Band
+    from ..files import ModelFile
 
 _OUTPUT_FORMATS = "cell", "text", "matlab", "python", "c", "c-float"
 
@@ -61,7 +63,7 @@ def export(
         label, found = read_model(model, name, dt, band, collocated)
         for note in (summary(label, found), *found.notes):
             say(note, err=True)
-        system = _reduced(found.system, order, band) if order else found.system
+        system = _reduced(found, order, band) if order else found.system
         if to == "cell":
             cells = as_cells(system)
             lines = [str(row[0]) for row in cells] if isinstance(cells, list) else [str(cells)]
@@ -71,35 +73,41 @@ def export(
         say(line)
 
 
-def _reduced(model: Model, order: int, band: Band | None) -> Model:
-    """The model of this order. Its error is printed."""
+def _reduced(found: ModelFile, order: int, given_band: Band | None) -> Model:
+    """The model of this order. The errors of its worst channels are printed."""
     import numpy as np
 
-    from ..core.analysis.norms import approximation_error, peak_gain
+    from ..core.analysis.channels import channel_errors, worst_channel
     from ..core.analysis.pade_order import without_delays
-    from ..core.delays import delayed
-    from ..core.interconnect import difference
-    from ..core.methods import reduce_to_order
-    from ..core.methods.options import Options
-    from ..core.models import delay_of
-    from ..core.numerics.decomposition import split
+    from ..core.assessment.search import Reduction
+    from ..core.errors import LimitError
+    from ..core.methods.weighted import checked_band
     from ..core.numerics.frequency_grid import EVERY_FREQUENCY
     from ..core.settings import preferring
 
-    given, model = model, without_delays(model)
-    if order >= model.order:
+    model = found.system
+    if order >= without_delays(model).order:
         say(f"It has no more than {order} states, so it was not reduced.", err=True)
-        return given
+        return model
+    band = checked_band(given_band or EVERY_FREQUENCY, model.dt)
     # Importing python-control would take as long as the reduction.
     with progress_bar(f"Reducing to order {order}"), preferring("scipy"), np.errstate(all="ignore"):
-        reduced = reduce_to_order(model, order, "optimal", Options(band=band or EVERY_FREQUENCY))
-        before, after = (split(G.state_space()).stable for G in (model, reduced))
-        gain, error = (
-            peak_gain(G, band or EVERY_FREQUENCY) for G in (before, difference(before, after))
-        )
-        error += approximation_error(given)
-    added = f"adds a peak error of {error:.3g} to a peak gain of {gain:.3g}"
-    say(
-        f"Reduced to {reduced.order} states, which {added}{', in the band' * bool(band)}.", err=True
-    )
-    return delayed(reduced, delay_of(given))
+        reduced = Reduction("optimal", band=band).reduced(model, order)
+        try:
+            errors = channel_errors(model, reduced, band)
+        except LimitError as limit:
+            say(f"Reduced to {reduced.order} states. No error is known, since {limit}.", err=True)
+            return reduced
+
+    def worst(name: str, percents: Matrix, gain: str) -> str:
+        if np.isnan(percents).all():
+            return ""
+        j, i = worst_channel(percents)
+        place = f", from input {j + 1} to output {i + 1}" * (percents.size > 1)
+        return f" The worst {name} is {percents[i, j]:.3g} % of the channel's own {gain}{place}."
+
+    gain = f"peak gain{' in the band' * bool(given_band)}"
+    peak = worst("peak error", errors.error_pct + 100 * found.error, gain)
+    at_dc = worst("DC gain error", errors.dc_gain_error_pct, "DC gain")
+    say(f"Reduced to {reduced.order} state{'s' * (reduced.order != 1)}.{peak}{at_dc}", err=True)
+    return reduced

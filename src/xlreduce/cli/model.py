@@ -48,7 +48,7 @@ def model_argument(command: Callable[..., None]) -> Callable[..., None]:
         nargs=2,
         callback=_check_band,
         metavar="LOW HIGH",
-        help="For a large or improper model: the frequencies, in rad/s, where it must hold.",
+        help="The frequencies, in rad/s, between which the result must hold.",
     )
     collocated = click.option(
         "--collocated", is_flag=True, help="The outputs are at the inputs: C is B transposed."
@@ -129,8 +129,8 @@ def _typed_model(text: str, dt: float | None) -> tuple[str, ModelFile] | None:
 
 def summary(label: str, found: ModelFile, start: str = "As") -> str:
     outputs, inputs = found.system.shape
-    counts = {"state": found.system.order, "input": inputs, "output": outputs}
-    size = ", ".join(f"{count} {noun}{'s' * (count != 1)}" for noun, count in counts.items())
+    counts = {"state": found.saved_states or found.system.order, "input": inputs, "output": outputs}
+    size = ", ".join(f"{count:,} {noun}{'s' * (count != 1)}" for noun, count in counts.items())
     from ..core.export.text import delays_in_words
 
     return f"{start} read from {label}: {'; '.join([size, *delays_in_words(found.system)])}."

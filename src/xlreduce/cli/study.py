@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -31,6 +32,12 @@ if TYPE_CHECKING:
     help="The workbook to write.",
 )
 @click.option("-f", "--force", is_flag=True, help="Replace the workbook if it exists.")
+@click.option(
+    "--order",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="Open on this order, and not on the smallest that passes.",
+)
 @click.option("--controller", metavar="K", help="A controller that closes MODEL's loop.")
 @click.option("--plant", metavar="G", help="The plant that MODEL controls, if it is a controller.")
 @click.option(
@@ -57,6 +64,7 @@ def study(
     collocated: bool,
     output: Path,
     force: bool,
+    order: int | None,
     controller: str | None,
     plant: str | None,
     other_name: str | None,
@@ -72,7 +80,11 @@ def study(
     if other is None and (other_name, other_dt) != (None, None):
         raise click.UsageError("give --controller or --plant, to go with its name or sample time")
     _check_output(output, [model, other or model], force)
+    from ..core.methods.weighted import checked_band
+    from ..core.numerics.frequency_grid import EVERY_FREQUENCY
     from ..core.settings import preferring
+    from ..study.partner import Partner
+    from ..study.plan import Request
     from ..study.record import source_record
     from ..study.workbook import write_study
 
@@ -80,27 +92,29 @@ def study(
     with one_line_errors(), preferring("scipy"):
         label, found = read_model(model, name, dt, band, collocated)
         # This is printed first, so that a user who sees a misreading can stop the long calculation.
-        notes, doubts, partner = [_say_what_was_read(label, found)], [*found.warnings], None
+        notes, doubts, partner = [_say_what_was_read(label, found)], [*found.warnings], Partner()
         given = _options(name=name, dt=dt, band=band and "{!r} {!r}".format(*band))
         sources = [*source_record("Model", found.files, given + ["--collocated"] * collocated)]
-        if band and found.error:
-            doubts.append(
-                f"Warning: the model holds only from {band[0]:g} to {band[1]:g} rad/s, but the "
-                "checks cover all frequencies."
-            )
         if other is not None:
             role: LoopRole = "controller" if plant is None else "plant"
-            label, read, partner = _read_partner(other, other_name, other_dt, role, found.model)
+            label, read, partner = _read_partner(
+                other, other_name, other_dt, role, found.model, band
+            )
             notes.append(_say_what_was_read(label, read, f"The starting {role}, as"))
             doubts += [f"{warning} That is about the {role}." for warning in read.warnings]
             given = _options(f"{role}-", name=other_name, dt=other_dt)
             sources += source_record(role.capitalize(), read.files, given)
+        request = Request(
+            partner=partner,
+            band=checked_band(band or EVERY_FREQUENCY, found.model.dt),
+            order=order or 0,
+            doubt=" ".join(doubts),
+            model_error=found.error,
+            saved_states=found.saved_states,
+        )
         with progress_bar("Balancing the model") as progress:
-            description, doubt = " ".join(notes), " ".join(doubts)
-            report = write_study(
-                found.model, description, output, progress, partner, doubt, found.error, sources
-            )
-    _say_the_verdict(report, output, has_loop=partner is not None)
+            report = write_study(found.model, " ".join(notes), output, request, sources, progress)
+    _say_the_verdict(report, output, has_loop=partner.is_given)
 
 
 def _options(prefix: str = "", **values: object) -> list[str]:
@@ -117,7 +131,7 @@ def _say_what_was_read(label: str, found: ModelFile, start: str = "As") -> str:
 
 
 def _read_partner(
-    text: str, name: str | None, dt: float | None, role: LoopRole, model: Model
+    text: str, name: str | None, dt: float | None, role: LoopRole, model: Model, band: Band | None
 ) -> tuple[str, ModelFile, Partner]:
     """What to call the other model of the loop, the model as read, and its place in the study."""
     from ..cells.numbers import number
@@ -130,7 +144,7 @@ def _read_partner(
     if is_expression(source) and dt is None and "z" in source.lower():
         dt = model.dt
     with naming_argument(f"--{role}"):
-        label, found = read_model(source, name, dt, option=f"--{role}-")
+        label, found = read_model(source, name, dt, band, option=f"--{role}-")
         other = with_sample_time_of(model, found.system, "it")
         if role == "plant" and other.shape != model.shape[::-1]:
             raise ModelError(
@@ -141,11 +155,13 @@ def _read_partner(
             )
         checked_controller(model, other)
     label, expression = (text, text) if is_expression(source) else (label, None)
-    return label, found, partner_for(other, role, label, expression)
+    return label, found, replace(partner_for(other, role, label, expression), error=found.error)
 
 
 def _say_the_verdict(report: Report, output: Path, has_loop: bool) -> None:
-    from ..study import overview
+    from ..study.orders import SMALLEST_ORDER
+    from ..study.overview import METHOD
+    from ..study.verdict import MESSAGE, SCOPE, VERDICT
 
     def shown(address: str) -> str:
         value = report.value("Study", address)
@@ -154,10 +170,10 @@ def _say_the_verdict(report: Report, output: Path, has_loop: bool) -> None:
     problems = {str(result.rows[0][0]) for result in report.results}
     for problem in sorted(text for text in problems if text.startswith(ERROR_PREFIX)):
         say(f"Some cells show {problem}", err=True)
-    verdict = f"The verdict on {shown(overview.METHOD)} is: {shown(overview.VERDICT)}."
+    verdict = f"The verdict on {shown(METHOD)} is: {shown(VERDICT)}."
     advice = "" if has_loop else "Give --controller, or for a controller its --plant."
-    say(" ".join(filter(None, (shown(overview.MESSAGE), verdict, shown(overview.SCOPE), advice))))
-    smallest = shown(overview.SMALLEST_ORDER)
+    say(" ".join(filter(None, (shown(MESSAGE), verdict, shown(SCOPE), advice))))
+    smallest = shown(SMALLEST_ORDER)
     say(f"Wrote {output}. Smallest order that passes its starting limits: {smallest}.")
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from ..cells.values import EarlierError
 from ..core.errors import ModelError
 from ..core.limits import STATES
-from .contents import Contents
+from .contents import Contents, SecondOrder
 from .errors import ModelFileError, one_line
 from .formats import READERS, WORKBOOK_SUFFIXES
 from .formats.folder import is_market_file, is_one_matrix, matrix_key, read_folder
@@ -36,7 +36,7 @@ class ModelFile:
 
     `system` is a transfer function if the file held one. `warnings` repeats the notes which say
     that the model may be wrong. `error` is the sampled error of approximating a large or improper
-    model, and otherwise 0. `files` are those that it was read from.
+    model of `saved_states`; otherwise both are 0. `files` are those that it was read from.
     """
 
     system: Model
@@ -44,6 +44,7 @@ class ModelFile:
     warnings: tuple[str, ...] = ()
     error: float = 0.0
     files: tuple[Path, ...] = ()
+    saved_states: int = 0
 
     @property
     def model(self) -> Model:
@@ -148,10 +149,12 @@ def _build(contents: Contents, options: _Options, folder: Path | None = None) ->
     from .realization import realize
 
     saved = choose_model(contents, options.name, options.dt, collocated=options.collocated)
-    if not isinstance(saved.form, list) and saved.form.B.shape[0] > STATES.maximum:
+    size = 0 if isinstance(saved.form, list) else saved.form.B.shape[0]
+    if size > STATES.maximum:
         stop_reader()  # its memory is better spent on the factorizations
     system, notes, problems, error = realize(saved, options.dt, options.band, options.report)
     warnings = tuple(one_line(f"Warning: {text}") for text in problems)
     used = [source.name for source in contents.sources if source.name in saved.labels.values()]
     files = tuple(folder / name for name in used) if folder else ()
-    return ModelFile(system, (*map(one_line, notes), *warnings), warnings, error, files)
+    states = size * (2 if isinstance(saved.form, SecondOrder) else 1) if error else 0
+    return ModelFile(system, (*map(one_line, notes), *warnings), warnings, error, files, states)

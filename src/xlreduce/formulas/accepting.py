@@ -17,7 +17,7 @@ from ..core.methods import METHODS
 from ..core.models import Model
 from .catalog import CHECK_HEADER
 from .hints import misplaced, with_hint
-from .reduction import read_keep
+from .reduction import read_band, read_keep
 from .sweeping import read_scales
 
 _CHECKS_BY_NAME = {check.name: check for check in CHECKS}
@@ -34,12 +34,13 @@ def lti_check(
     input: Value,
     output: Value,
     gains: Value,
+    band: Value,
 ) -> Result:
     pairs = []
     for model, smaller, partner in _family(full, "full", controller, members(reduced, "reduced")):
         G, Gr = checked_pair(read_model(*model), read_model(*smaller))
         with with_hint(misplaced, "LTI.CHECK", full, reduced, limits):
-            given, loop = _read_limits(limits), _read_loop(G, partner, input, output, gains)
+            given, loop = _read_limits(limits), _read_loop(G, partner, input, output, gains, band)
         pairs.append((loop, loop.around(Gr)))
     rows: list[tuple[Entry, ...]] = []
     verdicts = []
@@ -66,18 +67,19 @@ def lti_search(
     keep: Value,
     outputs: Value,
     inputs: Value,
+    band: Value,
 ) -> Result:
     family = []
     for member, partner in _family(model, "model", controller):
         G = read_model(*member)
         with with_hint(misplaced, "LTI.SEARCH", model, limits, method, controller):
-            given, loop = _read_limits(limits), _read_loop(G, partner, input, output, gains)
+            given, loop = _read_limits(limits), _read_loop(G, partner, input, output, gains, band)
             chosen = read_keyword(method, "method", *METHODS) if is_given(method) else "truncate"
         if chosen == "loop" and left_unchecked(loop):
             raise ModelError('method "loop" needs a controller that closes every loop of the model')
         plant = loop.controller if chosen == "loop" else None
         scales = read_scales(outputs, inputs, G)
-        family.append((loop, Reduction(chosen, scales, read_keep(keep), plant)))
+        family.append((loop, Reduction(chosen, scales, read_keep(keep), plant, loop.band)))
     found = smallest_common_order(family, starting_limits(loop) | given)
     return table([(found.order, found.failed.name if found.failed else None)])
 
@@ -91,13 +93,15 @@ def _family(
     return aligned(models, *others, members(controller, "controller", of_gains=is_schedule))
 
 
-def _read_loop(model: Model, controller: Member, input: Value, output: Value, gains: Value) -> Loop:
+def _read_loop(
+    model: Model, controller: Member, input: Value, output: Value, gains: Value, band: Value
+) -> Loop:
     channel = read_channel(input, output, model)
     K = read_controller(controller[0], model, input, output, controller[1])
     factors = read_series(gains, "gains", _GAINS, gaps=True).tolist() if is_given(gains) else []
     if any(factor <= 0 for factor in factors):
         raise ModelError("gains must be positive factors on the controller, such as {0.5,2}")
-    return Loop(model, K, channel, tuple(factors))
+    return Loop(model, K, channel, tuple(factors), read_band(band, model.dt))
 
 
 def _read_limits(value: Value) -> Limits:

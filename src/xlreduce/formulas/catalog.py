@@ -37,6 +37,8 @@ _MODEL_ARGUMENT = Argument(
 _FEEDTHROUGH = _optional("D", "Feedthrough matrix, outputs by inputs. Blank or 0 means zeros.")
 _ORDER_ARGUMENT = _optional("order", "The total number of states to keep. One or several.")
 _BALRED_METHOD = _optional("method", '"truncate" (the default), or "matchdc" to keep the DC gain.')
+_BAND = _optional("band", "Two frequencies in rad/s between which the error counts.")
+_KEEP = _optional("keep", 'What stays exact: "dc" (the DC gain), "rolloff" (D) or "both".')
 _INPUT_AND_OUTPUT = (
     _optional("input", "Which input, counting from 1. The default is 1."),
     _optional("output", "Which output, counting from 1. The default is 1."),
@@ -80,7 +82,7 @@ _declare(
     _optional("w_out", "Inverse weight at the outputs: small where accuracy matters."),
     _optional("w_in", "Inverse weight at the inputs: small where accuracy matters."),
     _BALRED_METHOD,
-    _optional("band", "Two frequencies in rad/s between which accuracy matters."),
+    _BAND,
 )
 _declare(
     "LTI.REDUCE",
@@ -98,8 +100,8 @@ _declare(
         '"optimal" (the default), "hankel", "relative", "coprime", "modal", "loop", '
         '"truncate" or "matchdc".',
     ),
-    _optional("keep", 'What stays exact: "dc" (the DC gain), "rolloff" (D) or "both".'),
-    _optional("band", "Two frequencies in rad/s between which the error counts."),
+    _KEEP,
+    _BAND,
     _optional("plant", 'For "loop": the plant. The first argument is then its controller.'),
 )
 _declare(
@@ -263,6 +265,7 @@ _declare(
 
 # Checking a reduced model
 _FULL_MODEL = Argument("full", "The full-order model.")
+_FAMILY = Argument("model", "A model, or several side by side.")
 _REDUCED_MODEL = Argument("reduced", "The reduced model, or a number for a static gain.")
 _SCALE_FACTORS = (
     _optional("outputs", 'A factor for each output, or one for all; or "even" to equalize gains.'),
@@ -277,7 +280,7 @@ _declare(
     "LTI.STEP",
     "checking",
     "Table of the response to a unit step, exact at any times.",
-    _MODEL_ARGUMENT,
+    _FAMILY,
     _optional("times", "Times in seconds. The default grid suits the model."),
     *_INPUT_AND_OUTPUT,
 )
@@ -285,7 +288,7 @@ _declare(
     "LTI.BODE",
     "checking",
     "Table of magnitude in dB and of phase in degrees, continuous from low frequency.",
-    _MODEL_ARGUMENT,
+    _FAMILY,
     _optional("frequencies", "Frequencies in rad/s. The default grid suits the model."),
     *_INPUT_AND_OUTPUT,
 )
@@ -322,6 +325,7 @@ _declare(
     "that equalize the channels' gains.",
     _FULL_MODEL,
     _optional("reduced", "The reduced model."),
+    _BAND,
 )
 _declare(
     "LTI.SCALE",
@@ -342,7 +346,8 @@ _declare(
     *_INPUT_AND_OUTPUT,
     _optional("channels", '"each" adds the channel with the largest error for its gain.'),
     *_SCALE_FACTORS,
-    _optional("keep", 'What must stay exact, as in LTI.REDUCE: "dc", "rolloff" or "both".'),
+    _KEEP,
+    _BAND,
 )
 
 # Pass or fail against limits
@@ -361,21 +366,22 @@ _declare(
     "accepting",
     "Table of checks of a reduced model, each with its limit and pass or fail. The error "
     "limits apply to every channel, relative to its own gain.",
-    _FULL_MODEL,
-    Argument("reduced", "The reduced model."),
+    Argument("full", "The full-order model, or several side by side for their worst case."),
+    Argument("reduced", "The reduced model, or one for each."),
     _CHECK_LIMITS,
     *_LOOP_ARGUMENTS,
+    _BAND,
 )
 _declare(
     "LTI.SEARCH",
     "accepting",
     "The smallest order at which a method passes LTI.CHECK, and beside it a check that "
     "fails at a lower order.",
-    _MODEL_ARGUMENT,
+    _FAMILY,
     _CHECK_LIMITS,
     _optional("method", 'Any method of LTI.REDUCE. The default is "truncate".'),
     *_LOOP_ARGUMENTS,
-    _optional("keep", 'What each reduction keeps exactly: "dc", "rolloff" or "both".'),
-    _optional("outputs", "A factor for each output, as in LTI.SWEEP."),
-    _optional("inputs", "A factor for each input."),
+    _KEEP,
+    *_SCALE_FACTORS,
+    _BAND,
 )

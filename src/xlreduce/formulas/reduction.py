@@ -36,7 +36,12 @@ from ..core.methods import (
 from ..core.methods.controller import plant_in_loop
 from ..core.methods.dead_time import fit_dead_time
 from ..core.methods.options import KEEPS, Keep, Options
-from ..core.methods.weighted import reduce_to_weighted_error, weighted_reduction, weighting_for
+from ..core.methods.weighted import (
+    checked_band,
+    reduce_to_weighted_error,
+    weighted_reduction,
+    weighting_for,
+)
 from ..core.minreal import KEPT_GAINS, minimal_realization
 from ..core.models import Delayed, Model, delay_of
 from ..core.numerics.frequency_grid import EVERY_FREQUENCY, Band
@@ -110,7 +115,10 @@ def balancmr(
     with with_hint(hints.misplaced, "BALANCMR", model, order, max_error, w_out, w_in):
         after = read_gain_or_model(w_out, "w_out", proper=False)
         before = read_gain_or_model(w_in, "w_in", proper=False)
-        weighting, errors = weighting_for(G, after, before, read_band(band)), read_errors(max_error)
+        weighting, errors = (
+            weighting_for(G, after, before, read_band(band, G.dt)),
+            read_errors(max_error),
+        )
         orders = read_orders(order, "order", given) if is_given(order) and not errors else []
     if not (errors or orders):
         raise ModelError(
@@ -141,13 +149,13 @@ def read_errors(max_error: Value) -> list[float]:
     return errors
 
 
-def read_band(band: Value) -> Band:
+def read_band(band: Value, dt: float) -> Band:
     if not is_given(band):
         return EVERY_FREQUENCY
     ends = read_series(band, "band", ORDERS).tolist()
     if len(ends) != 2:
         raise ModelError(f"band must be two frequencies in rad/s, but has {len(ends)}")
-    return ends[0], ends[1]
+    return checked_band((ends[0], ends[1]), dt)
 
 
 def lti_reduce(
@@ -162,7 +170,7 @@ def lti_reduce(
     G = without_delays(given := read_model(model, "model"))
     chosen = read_keyword(method, "method", *METHODS)
     with with_hint(hints.misplaced, "LTI.REDUCE", model, order, max_error, method, keep):
-        kept, ends = read_keep(keep), read_band(band)
+        kept, ends = read_keep(keep), read_band(band, G.dt)
         partner = read_gain_or_model(plant, "plant", around=G)
         options = Options(kept, ends, plant_in_loop(partner, given) if partner else None)
         errors = read_errors(max_error)

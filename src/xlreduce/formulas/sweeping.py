@@ -19,6 +19,7 @@ from ..core.analysis.channels import (
     Scales,
     channel_errors,
     even_scales,
+    gains_within,
     stable_gains,
 )
 from ..core.analysis.norms import check_channels
@@ -30,7 +31,7 @@ from ..core.methods import METHODS
 from ..core.models import Model, residue_count
 from .catalog import CHANNELS_HEADER, SWEEP_HEADER, SWEEP_LOOP_HEADER, SWEEP_WORST_HEADER
 from .hints import misplaced, with_hint
-from .reduction import read_keep
+from .reduction import read_band, read_keep
 
 _SWEEP_METHODS = sorted(METHODS, key=lambda method: method != "truncate")
 
@@ -46,6 +47,7 @@ def lti_sweep(
     outputs: Value,
     inputs: Value,
     keep: Value,
+    band: Value,
 ) -> Result:
     G = read_model(model, "model")
     with with_hint(misplaced, "LTI.SWEEP", model, orders, method):
@@ -54,10 +56,11 @@ def lti_sweep(
     K = read_controller(controller, G, input, output)
     if chosen == "loop" and K is None:
         raise ModelError('method "loop" needs the other model of the loop, as controller')
+    full = Loop(G, K, read_channel(input, output, G), band=read_band(band, G.dt))
+    plant = K if chosen == "loop" else None
     reduction = Reduction(
-        chosen, read_scales(outputs, inputs, G), read_keep(keep), K if chosen == "loop" else None
+        chosen, read_scales(outputs, inputs, G), read_keep(keep), plant, full.band
     )
-    full = Loop(G, K, read_channel(input, output, G))
     each = read_keyword(channels, "channels", "chosen", "each") == "each"
     RESIDUES.check(residue_count(G), "for a peak error, the model")
     if each:
@@ -67,12 +70,13 @@ def lti_sweep(
     return table((map(row.get, header) for row in rows), header)
 
 
-def lti_channels(full: Value, reduced: Value) -> Result:
+def lti_channels(full: Value, reduced: Value, band: Value) -> Result:
     G = read_model(full, "full")
-    gains, even = stable_gains(G), even_scales(G)
+    ends, even = read_band(band, G.dt), even_scales(G)
+    gains = gains_within(ends, G, stable_gains(G))
     errors = ChannelErrors(*np.full((3, *G.shape), np.nan))
     if is_given(reduced):
-        errors = channel_errors(G, read_model(reduced, "reduced"))
+        errors = channel_errors(G, read_model(reduced, "reduced"), ends)
     columns = gains, errors.error, errors.error_pct, errors.dc_gain_error_pct
     ranked = sorted(np.ndindex(G.shape), key=lambda place: -np.nan_to_num(errors.error_pct[place]))
     rows = (

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from .writer import BLUE, FONT, GREEN, GREY, NAVY, ORANGE, RED, Block, Sheet
 
-_CHART_WIDTH, _CHART_HEIGHT = 398, 290
+_CHART_WIDTH, _CHART_HEIGHT = 364, 270
 
 # Excel draws the last series on top and Calc the first, so the wide line is partly transparent.
 _LINE_STYLES = {
@@ -17,11 +17,11 @@ _LINE_STYLES = {
     "gain margin": {"color": RED, "width": 2.25},
 }
 _MARKER_STYLES = {"grey dots": ("#A6A6A6", 5), "blue dots": (BLUE, 5), "chosen": (ORANGE, 9)}
-_LABEL_FONT = {"name": FONT["font_name"], "size": 9, "color": "#404040"}
-_TITLE_FONT = _LABEL_FONT | {"size": 10, "color": NAVY}
-_LOG_AXIS_FORMAT = "[>=10000]0E+0;[<0.001]0E+0;General"
+_LABEL_FONT = {"name": FONT["font_name"], "size": 10, "color": "#404040"}
+_TITLE_FONT = _LABEL_FONT | {"size": 11, "color": NAVY}
+_LOG_AXIS_FORMAT = "[>=10000]0E+0;[<0.01]0E+0;General"
 # By default, Calc gives the plot area less than half of a small chart.
-_PLOT_AREA = {"x": 0.16, "y": 0.11, "width": 0.8, "height": 0.62}
+_PLOT_AREA = {"x": 0.23, "y": 0.12, "width": 0.71, "height": 0.58}
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,9 @@ class Chart:
     not_in_legend: int = 0
 
 
-def draw(sheet: Sheet, corner: str, charts: list[Chart], per_row: int = 2) -> None:
+def draw(
+    sheet: Sheet, corner: Block, charts: list[Chart], per_row: int = 2, wide: bool = False
+) -> None:
     for k, chart in enumerate(charts):
         native = sheet.book.native.add_chart({"type": "scatter", "subtype": "straight"})
         for series in chart.series:
@@ -63,13 +65,15 @@ def draw(sheet: Sheet, corner: str, charts: list[Chart], per_row: int = 2) -> No
         native.set_y_axis(_axis(chart.y))
         hidden = [*range(chart.not_in_legend)]
         native.set_legend({"position": "bottom", "font": _LABEL_FONT, "delete_series": hidden})
-        native.set_plotarea({"layout": _PLOT_AREA})
+        native.set_plotarea({"layout": _PLOT_AREA | ({"x": 0.13, "width": 0.83} if wide else {})})
         native.set_chartarea({"border": {"color": "#D9D9D9"}})
-        native.set_size({"width": _CHART_WIDTH - 8, "height": _CHART_HEIGHT - 8})
+        native.set_size(
+            {"width": _CHART_WIDTH * (1.8 if wide else 1) - 8, "height": _CHART_HEIGHT - 8}
+        )
         row, column = divmod(k, per_row)
         offset = {"x_offset": column * _CHART_WIDTH, "y_offset": row * _CHART_HEIGHT}
         options = {"object_position": 3, "description": f"{chart.y.label} against {chart.x.label}"}
-        sheet.native.insert_chart(corner, native, offset | options)
+        sheet.native.insert_chart(corner.address, native, offset | options)
 
 
 def _series(series: Series) -> dict[str, object]:

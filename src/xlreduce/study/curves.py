@@ -21,6 +21,9 @@ _FREQUENCY_AXIS = Axis("frequency (rad/s)", log=True)
 _STRETCHED_POINTS = 15
 # The reduced model's step response is drawn up to this multiple of the full model's largest value.
 _STEP_CHART_REACH = 3
+_PLOTTED_PERIODS = 15
+# A Hankel singular value below this fraction of the largest is round-off, and is not plotted.
+_MIN_PLOTTED_HSV = "1E-14"
 # The Nichols chart covers this range on each side of 0 dB, and reaches beyond the gain margin.
 _NICHOLS_RANGE_DB, _BEYOND_GAIN_MARGIN_DB = 40, 10
 
@@ -101,10 +104,43 @@ def number(cells: str) -> str:
     return f"IF(ISNUMBER({cells}),{cells},NA())"
 
 
-def step_chart(columns: CurvesSheet, plan: Plan) -> Chart:
+def integer_axis(label: str, most: int) -> Axis:
+    """An axis from 0. A short one needs a fixed step, or it gets ticks between whole numbers."""
+    return Axis(label, minimum=0, step=1 if most <= 12 else None)
+
+
+def hankel_chart(columns: CurvesSheet, model: str, most: int, order: str) -> Chart:
+    """`model` has up to `most` states. It and `order` are formulas."""
+    columns.group("Hankel singular values")
+    table = columns.table(f"HSVD({model})", most, 4)
+    states, values = table.column(0), table.column(1)
+    top = columns.value("largest", f"IF(MAX({values})>0,MAX({values}),1)")
+    visible = f"IF(ISNUMBER({values}),{values}>{_MIN_PLOTTED_HSV}*{top})"
+    series = []
+    for name, relation, style in (("kept", "<=", "blue dots"), ("discarded", ">", "grey dots")):
+        shown = f"{visible}*({states}{relation}N({order}))"
+        series.append(columns.dots(name, shown, states, str(values), str(top), style))
+    y = Axis("value (gain)", log=True)
+    return Chart("Hankel singular values", integer_axis("state", most), y, series)
+
+
+def step_end(settling: str, rise: str, otherwise: str, bode: Block) -> str:
+    """A formula for the time at which a step chart ends. `bode` is a table of LTI.BODE.
+
+    A lightly damped response is cut short, since its many periods would merge into one blot.
+    """
+    gains = bode.column(1)
+    peak = f"INDEX({bode.column(0)},MATCH(MAX({gains}),{gains},0))"
+    end = f"IF(N({settling})>0,1.5*{settling},{otherwise})"
+    return f"IFERROR(MIN({end},MAX(5*N({rise}),{_PLOTTED_PERIODS}*2*PI()/{peak})),{end})"
+
+
+def _step_chart(columns: CurvesSheet, plan: Plan, bode: Block) -> Chart:
     columns.group("Step response")
-    settling = f"N({compare_cell('settling_time', 'full', 'full_figures')})"
-    automatic = f"IF({settling}>0,1.5*{settling},{plan.end_time!r})"
+    settling, rise = (
+        compare_cell(f"{x}_time", "full", "full_figures") for x in ("settling", "rise")
+    )
+    automatic = step_end(settling, rise, repr(plan.end_time), bode)
     end = columns.value("ends at (s)", f"IF(N(step_end)>0,step_end,{automatic})").address
     times, edge = columns.times(end, plan.time_points), ""
     series = []
@@ -146,21 +182,27 @@ def _open_loop(plan: Plan, name: str) -> str:
     return if_whole_loop(plan, f'LTI.LOOP({T},-1,"disturbance")', alone)
 
 
-def frequency_charts(columns: CurvesSheet, plan: Plan) -> tuple[Chart, Chart, Chart, Chart]:
-    """The charts of the chosen channel's gain, phase, error and open loop."""
+def response_charts(columns: CurvesSheet, plan: Plan) -> tuple[Chart, ...]:
+    """The charts of the chosen channel's gain, phase, error, step response and open loop."""
     columns.group("Frequency response")
     w = columns.constants("frequency (rad/s)", plan.frequencies, "input")
     calls = (f"LTI.BODE({name}_model,{w.address},{CHOSEN_CHANNEL})" for name in MODEL_NAMES)
     full, reduced = (columns.table(call, w.height, 3) for call in calls)
     has_no_gain = f"AND(COUNT({full.column(0).address})>0,COUNT({full.column(1).address})=0)"
     columns.sheet.book.define("channel_is_zero", columns.value("it is zero", has_no_gain))
+    gain, phase = bode_charts(columns, w, full, reduced)
+    lines = ([series.y for series in chart.series] for chart in (gain, phase))
+    error = _error_chart(columns, gain.series[0].x, *lines)
+    return gain, phase, error, _step_chart(columns, plan, full), _open_loop_chart(columns, plan, w)
+
+
+def bode_charts(columns: CurvesSheet, w: Block, full: Block, reduced: Block) -> tuple[Chart, Chart]:
+    """The gains and the phases of two tables of LTI.BODE, at the frequencies w."""
     rows, gains, phases = _bode_lines(columns, full, reduced)
     x = columns.plotted("frequency", number(f"INDEX({w.address},{rows})"), w.height)
     return (
         Chart("Gain", _FREQUENCY_AXIS, Axis("gain (dB)"), _both_models([x, x], gains)),
         Chart("Phase", _FREQUENCY_AXIS, Axis("phase (degrees)"), _both_models([x, x], phases)),
-        _error_chart(columns, x, gains, phases),
-        _open_loop_chart(columns, plan, w),
     )
 
 

@@ -2,6 +2,7 @@
 
 from ..core.assessment.metrics import MODEL_NAMES
 from ..formulas import catalog
+from .charts import Chart, draw
 from .overview import shown_metric, write_metrics
 from .plan import GAIN_RANGE, LOOP_GAIN_COUNT, Plan
 from .working import CHOSEN_CHANNEL, COMPARE_METRICS, NO_CONTROLLER, WorkingSheet, if_whole_loop
@@ -9,6 +10,7 @@ from .writer import FAIL_STYLE, HIDDEN_STYLE, Block, Sheet, is_error
 
 # The cells of model text that a typed matrix may fill, which is enough for about 70 states.
 _MATRIX_TEXT_ROWS = 4
+_MATRIX_WIDTH = 78  # in characters
 
 
 def write_partner(sheet: Sheet | None, working: WorkingSheet, plan: Plan) -> None:
@@ -45,7 +47,7 @@ def write_partner(sheet: Sheet | None, working: WorkingSheet, plan: Plan) -> Non
 def _write_matrix(sheet: Sheet, working: WorkingSheet, plan: Plan) -> str:
     """Write the matrix of input cells, and return the formula for its model."""
     role, rows, columns = plan.partner.role, plan.inputs, plan.outputs
-    sheet.set_widths(1.5, 18, *[42] * columns)
+    sheet.set_widths(1.5, 18, *[max(_MATRIX_WIDTH // columns, 14)] * columns)
     note = f"Type a gain or such as {plan.example} for each channel. A blank is 0."
     sheet.title(f"A {role} with several channels", note)
     source, target = ("input", "output") if plan.is_of_controller else ("error in output", "input")
@@ -56,10 +58,10 @@ def _write_matrix(sheet: Sheet, working: WorkingSheet, plan: Plan) -> str:
     sheet.book.define("controller_matrix", sheet.fill(typed, start, "input"))
     hints = (
         f"It closes every loop. Leave the {role} on the first sheet blank to use it.",
-        "If an entry starts with a sign, type an apostrophe first.",
+        "Put an expression that starts with a sign in parentheses.",
     )
     sheet.fill(typed.at(rows + 1, -1), ([hint] for hint in hints), "note")
-    sheet.print_up_to(typed.spanning(typed.at(rows + 2, 1)))
+    sheet.print_up_to(typed.spanning(typed.at(rows + 2)))
 
     # LTI.SS would leave out blank rows and columns, and needs at least one expression.
     entries = working.allocate(f"The typed matrix of the {role}", rows, columns)
@@ -73,7 +75,7 @@ def _write_matrix(sheet: Sheet, working: WorkingSheet, plan: Plan) -> str:
 
 # A loop has at most two margins for each state. A controller that is typed later gets more rows.
 _CONTROLLER_MARGIN_ROWS, _MAX_MARGIN_ROWS = 20, 600
-_PRINTED_MARGINS = 20
+_PRINTED_MARGINS, _CHART_ROWS = 20, 15
 _MARGIN_LABELS = {
     "gain_margin_db": "Gain margin (dB)",
     "phase_margin_deg": "Phase margin (°)",
@@ -81,9 +83,9 @@ _MARGIN_LABELS = {
 }
 
 
-def write_loop(sheet: Sheet, working: WorkingSheet, plan: Plan) -> None:
+def write_loop(sheet: Sheet, working: WorkingSheet, plan: Plan, open_loop: Chart) -> None:
     """Write the Loop sheet: both closed loops at three gains, and their margins."""
-    sheet.set_widths(1.5, 26, *[17] * 6)
+    sheet.set_widths(1.5, 22, *[12.5] * 6)
     sheet.title("The closed loop")
     prompt = f'"Type a {plan.partner.role} on the first sheet, and its loop is shown here."'
     whole = f'"Every loop is closed. Margins are at {plan.input_noun} "&input_channel&"."'
@@ -97,7 +99,7 @@ def write_loop(sheet: Sheet, working: WorkingSheet, plan: Plan) -> None:
         sheet.put(sheet[f"D{row}"], "times the controller's own", "hint")
 
     below = sheet["B18"].at(plan.inputs + 4 if plan.channels > 1 else 0)
-    sheet.format_if(sheet[f"B8:H{below.top + 1}"], NO_CONTROLLER, **HIDDEN_STYLE)
+    sheet.format_if(sheet[f"B8:H{below.top + _CHART_ROWS + 1}"], NO_CONTROLLER, **HIDDEN_STYLE)
     gains = _write_gains(working)
     lowest, highest = (_compared_at(gains.at(k), working) for k in (0, LOOP_GAIN_COUNT - 1))
     titles = [None, "at the lowest gain", None, "at its own gain", None, "at the highest gain"]
@@ -111,7 +113,8 @@ def write_loop(sheet: Sheet, working: WorkingSheet, plan: Plan) -> None:
     sheet.round_display(values)
     if plan.channels > 1:
         _write_each_loop(sheet, sheet["B18"], working, plan)
-    _write_every_margin(sheet, below, plan)
+    draw(sheet, below, [open_loop], wide=True)
+    _write_every_margin(sheet, below.at(_CHART_ROWS), plan)
 
 
 def _write_each_loop(sheet: Sheet, corner: Block, working: WorkingSheet, plan: Plan) -> None:
@@ -137,7 +140,7 @@ def _write_every_margin(sheet: Sheet, corner: Block, plan: Plan) -> None:
     cut_off = f"; the first {_PRINTED_MARGINS} are printed"
     more = f'IF(COUNT(INDEX(margins,0,3))>{_PRINTED_MARGINS},"{cut_off}","")'
     sheet.formula(corner, f'"Every margin of the full loop"&{place}&{more}', "label")
-    sheet.fill(corner.at(1), [["kind", "frequency (rad/s)", "margin", "unit"]], "header")
+    sheet.fill(corner.at(1), [["kind", "at (rad/s)", "margin", "unit"]], "header")
     states = plan.states + (plan.partner.model.order if plan.partner.model else 0)
     rows = min(2 * states + _CONTROLLER_MARGIN_ROWS, _MAX_MARGIN_ROWS)
     call = f'IF({NO_CONTROLLER},"",LTI.MARGINS(full_model,loop_controller,{CHOSEN_CHANNEL}))'

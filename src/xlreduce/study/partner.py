@@ -33,13 +33,21 @@ _MAX_TYPED_ORDER = 2
 
 @dataclass(frozen=True)
 class Partner:
-    """The initial contents of the cell, the matrix and the stored text, and the model they give."""
+    """The initial contents of the cell, the matrix and the stored text, and the model they give.
+
+    `error` is that of projecting a large model, as a fraction of each channel's peak gain.
+    """
 
     role: LoopRole = "controller"
     typed: str | float = ""
     matrix: tuple[tuple[str | float, ...], ...] = ()
     text: tuple[str, ...] = ()
     model: Model | None = None
+    error: float = 0.0
+
+    @property
+    def is_given(self) -> bool:
+        return bool(self.typed or self.matrix)
 
 
 def partner_for(model: Model, role: LoopRole, source: str, expression: str | None) -> Partner:

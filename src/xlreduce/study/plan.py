@@ -2,24 +2,36 @@
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..cells.values import CELL_TEXT_LIMIT
 from ..core.analysis.bode import default_frequencies
-from ..core.analysis.channels import even_scales
+from ..core.analysis.channels import channel_gains, even_scales
 from ..core.analysis.frequency_response import channel_response
+from ..core.analysis.norms import peak_error
 from ..core.analysis.step import default_times, step_metrics
 from ..core.arrays import rounded
-from ..core.assessment.check import CHECKS, DC_GAIN_ERROR, PEAK_ERROR, UNSTABLE_LOOPS, Limits
+from ..core.assessment.check import (
+    CHECKS,
+    DC_GAIN_ERROR,
+    LOOP_ERROR,
+    OUTPUT_DISK_MARGIN,
+    PEAK_ERROR,
+    UNSTABLE_LOOPS,
+    Check,
+    Limits,
+)
 from ..core.assessment.loops import Loop
 from ..core.assessment.search import Reduction, SearchResult, failure_of_full_loop, smallest_order
+from ..core.delays import loop
 from ..core.errors import ModelError
+from ..core.interconnect import excess_zeros
 from ..core.methods import Method
 from ..core.methods.options import Keep
-from ..core.models import Model, delay_of, has_internal_delays
-from ..core.numerics.frequency_grid import on_axis
+from ..core.models import Model, StateSpace, delay_of, has_internal_delays
+from ..core.numerics.frequency_grid import EVERY_FREQUENCY, Band, nyquist, on_axis
 from ..core.reducer import reducer_for
 from .partner import Partner
 
@@ -45,24 +57,40 @@ _MAX_SAMPLED_CHANNELS = 9
 _MAX_LINE_ERROR_DB, _MAX_LINE_ERROR_DEGREES = 0.5, 3
 
 
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """What is known of a study before it is planned.
+
+    `doubt` says why the model may have been misread. If the model is the projection of a large one,
+    that had `saved_states`, and `model_error` is a fraction of each channel's peak gain.
+    """
+
+    partner: Partner = field(default_factory=Partner)
+    band: Band = EVERY_FREQUENCY
+    order: int = 0
+    doubt: str = ""
+    model_error: float = 0.0
+    saved_states: int = 0
+
+
 @dataclass(frozen=True)
-class Plan:
-    """The model's size, the initial values of the input cells, and the sizes of the ranges."""
+class Plan(Request):
+    """The model's size, the initial values of the input cells, and the sizes of the ranges.
+
+    `known_errors` are what projection adds to the results of checks, as fractions.
+    """
 
     states: int
     outputs: int
     inputs: int
     dt: float
-    order: int
     swept_orders: list[int]
     max_matrix_order: int
     tried_methods: tuple[Method, ...]
     frequencies: list[float]
     time_points: int
     end_time: float
-    partner: Partner = field(default_factory=Partner)
-    doubt: str = ""
-    model_error: float = 0.0
+    known_errors: dict[Check, float] = field(default_factory=dict)
     min_order: int = 1
     method: Method = "truncate"
     keep: str = "nothing"
@@ -76,6 +104,18 @@ class Plan:
     @property
     def is_of_controller(self) -> bool:
         return self.partner.role == "plant"
+
+    @property
+    def checks_sampling(self) -> bool:
+        return self.is_of_controller and not self.dt
+
+    @property
+    def limits(self) -> Limits:
+        return _starting_limits(self.partner, self.channels)
+
+    @property
+    def checks(self) -> list[Check]:
+        return list(self.limits)
 
     @property
     def input_noun(self) -> str:
@@ -102,37 +142,63 @@ class Plan:
         return 60 + 3 * (self.states + self.outputs) + terms // 3
 
 
-def study_limits(partner: Partner) -> Limits:
-    """A controller is judged by its loop, so its own peak error starts with no limit."""
+def _starting_limits(partner: Partner, channels: int) -> Limits:
+    """A controller is judged by its loop, so its own peak error starts with no limit.
+
+    Its margins are at the plant's outputs, where a loop can be robust though fragile at the inputs.
+    """
     limits: Limits = {check: check.start for check in CHECKS}
+    if partner.role != "plant" or channels == 1:
+        del limits[OUTPUT_DISK_MARGIN]
     return limits | {PEAK_ERROR: None} if partner.role == "plant" else limits
 
 
-def _attainable(model: Model, partner: Partner) -> tuple[Limits, Loop]:
+def _attainable(model: Model, request: Request) -> tuple[Limits, Loop]:
     """The starting limits and the loop, without what the full loop itself fails."""
-    limits, gains = study_limits(partner), np.geomspace(*GAIN_RANGE, LOOP_GAIN_COUNT).tolist()
-    loop = Loop(model, partner.model, gains=tuple(gains))
-    while failed := failure_of_full_loop(loop, limits):
+    limits = _starting_limits(request.partner, math.prod(model.shape))
+    gains = np.geomspace(*GAIN_RANGE, LOOP_GAIN_COUNT).tolist()
+    full = Loop(model, request.partner.model, gains=tuple(gains), band=request.band)
+    while failed := failure_of_full_loop(full, limits):
         if failed is UNSTABLE_LOOPS and limits[failed] is None:  # It is unstable at its own gain.
-            return study_limits(Partner()), Loop(model)
+            return _starting_limits(Partner(), 1), Loop(model, band=request.band)
         limits[failed] = None
-    return limits, loop
+    return limits, full
+
+
+def _known_errors(full: Loop, request: Request) -> dict[Check, float]:
+    """To first order, an error Δ in G changes the closed loop by S Δ K S, and one in K alike."""
+
+    def peak(model: Model) -> float:
+        return peak_error(model, StateSpace.static(np.zeros(model.shape), model.dt), full.band)
+
+    errors = {PEAK_ERROR: request.model_error, LOOP_ERROR: 0.0}
+    G, K = full.plant, full.controller
+    for error, own, other in ((request.model_error, G, K), (request.partner.error, K, G)):
+        if error and own and other and not excess_zeros(other):
+            size = error * float(np.linalg.norm(channel_gains(own)))
+            gains = peak(loop(own, other, "sensitivity")) * peak(loop(other, own, "disturbance"))
+            errors[LOOP_ERROR] += size * gains
+    return {check: error for check, error in errors.items() if error}
 
 
 @np.errstate(all="ignore")  # As for a worksheet function: the core checks its results.
-def plan_for(model: Model, partner: Partner, model_error: float = 0.0) -> Plan:
+def plan_for(model: Model, request: Request) -> Plan:
     """Start at the smallest order that passes the starting limits, by any method that is tried."""
-    scales = even_scales(model) if model.shape != (1, 1) else None
+    partner, scales = request.partner, even_scales(model) if model.shape != (1, 1) else None
     scaled = Reduction(scales=scales).scaled(model)
     lowest = max(reducer_for(scaled).nonstable_order, 1)
     minimal_order = max(reducer_for(scaled, scaled.order).minimal_order, lowest)
-    limits, loop = _attainable(model, partner)
-    if peak_limit := limits[PEAK_ERROR]:
-        limits[PEAK_ERROR] = peak_limit - 100 * model_error
+    if request.order and not lowest <= request.order <= scaled.order:
+        raise ModelError(f"--order must be from {lowest} to {scaled.order} for this model")
+    limits, full = _attainable(model, request)
+    known_errors = _known_errors(full, request)
+    for check, error in known_errors.items():
+        if limit := limits[check]:
+            limits[check] = max(limit - 100 * error, 0.0)
 
     def search(method: Method, keep: Keep | None = None) -> SearchResult:
         plant = partner.model if method == "loop" else None
-        return smallest_order(loop, Reduction(method, scales, keep, plant), limits)
+        return smallest_order(full, Reduction(method, scales, keep, plant, request.band), limits)
 
     found: dict[Method, SearchResult] = {"truncate": search("truncate")}
     is_small = scaled.order <= _MAX_SMALL_MODEL_STATES
@@ -141,16 +207,14 @@ def plan_for(model: Model, partner: Partner, model_error: float = 0.0) -> Plan:
         found["matchdc"] = search("matchdc")
     keep: Keep | None = "dc" if needs_dc or partner.role == "plant" else None
     others: list[Method] = ["hankel"] if is_small else []
-    others += ["loop"] if partner.role == "plant" and loop.controller else []
+    others += ["loop"] if partner.role == "plant" and full.controller else []
     for other in others:
         with suppress(ModelError):  # Such as a loop that is too large for the method.
             found[other] = search(other, keep)
     method = min(found, key=lambda method: found[method].order or math.inf)
-    start = found[method].order or minimal_order
+    start = request.order or found[method].order or minimal_order
     highest = min(max(1.5 * start, lowest + _SWEPT_ORDER_COUNT - 1), minimal_order)
-    orders = sorted(
-        {*np.linspace(lowest, highest, _SWEPT_ORDER_COUNT).round().astype(int).tolist()}
-    )
+    orders = np.linspace(lowest, highest, _SWEPT_ORDER_COUNT).round().astype(int).tolist()
 
     channel = model.channel(0, 0)
     times = default_times(channel, step_metrics(channel).settling_time)
@@ -158,15 +222,14 @@ def plan_for(model: Model, partner: Partner, model_error: float = 0.0) -> Plan:
         scaled.order,
         *model.shape,
         model.dt,
-        order=start,
-        swept_orders=orders,
+        **vars(replace(request, order=start)),
+        swept_orders=sorted({*orders, start}),
         max_matrix_order=min(max(2 * start, _MIN_MATRIX_ORDER), _MAX_MATRIX_ORDER, scaled.order),
         tried_methods=tuple(found) if is_small or partner.role == "plant" else (method,),
-        frequencies=_chart_frequencies(model),
+        frequencies=_chart_frequencies(model, request.band),
         time_points=min(max(len(times), _MIN_CHART_TIMES), _MAX_CHART_TIMES),
         end_time=rounded(times[-1], 3),
-        partner=partner,
-        model_error=model_error,
+        known_errors=known_errors,
         min_order=min(lowest, start),
         method=method,
         keep=keep or "nothing",
@@ -175,10 +238,13 @@ def plan_for(model: Model, partner: Partner, model_error: float = 0.0) -> Plan:
     )
 
 
-def _chart_frequencies(model: Model) -> list[float]:
+def _chart_frequencies(model: Model, band: Band) -> list[float]:
     """A logarithmic grid, refined wherever straight lines would miss a channel's resonance."""
     channels = [model.channel(j, i) for i, j in np.ndindex(model.shape)][:_MAX_SAMPLED_CHANNELS]
     grid = default_frequencies(channels[0])
+    if band != EVERY_FREQUENCY:
+        ends = band[0] or min(grid[0], band[1] / 100), min(band[1], nyquist(model.dt))
+        grid = np.union1d(grid.clip(*ends), np.geomspace(*ends, _MIN_CHART_FREQUENCIES))
     responses = np.array(
         [channel_response(channel, on_axis(grid, channel.dt)) for channel in channels]
     )

@@ -44,23 +44,23 @@ def build_record() -> Record:
 
 def write_record(sheet: Sheet, record: Record) -> Area:
     """Write the sign-off and the record at the foot of the first sheet. Return where they end."""
-    sheet.heading(sheet["B51:F51"], "Sign-off")
-    sheet.fill(sheet["B52"], [["Signed by"], ["Date"], ["Why this order will do:"]], "plain")
-    fields = {"signed_by": "C52:F52", "signed_on": "C53:F53", "signed_because": "B55:F59"}
+    sheet.heading(sheet["B42:F42"], "Sign-off")
+    sheet.fill(sheet["B43"], [["Signed by"], ["Date"], ["Why this order will do:"]], "plain")
+    fields = {"signed_by": "C43:F43", "signed_on": "C44:F44", "signed_because": "B46:F49"}
     for name, address in fields.items():
         sheet.book.define(name, sheet.put(sheet[address], None, "signature"))
     message = f"Only {_MAX_REASON_CHARACTERS} characters fit on the page. Please shorten the text."
     sheet.validate(
-        sheet["B55"], message, validate="length", criteria="<=", value=_MAX_REASON_CHARACTERS
+        sheet["B46"], message, validate="length", criteria="<=", value=_MAX_REASON_CHARACTERS
     )
 
-    sheet.heading(sheet["H53:V53"], "How it was built")
-    rows = sheet["H54"].at(0, 0, len(record), 3)
+    sheet.heading(sheet["H50:T50"], "How it was built")
+    rows = sheet["H51"].at(0, 0, len(record), 3)
     for k, (label, text) in enumerate(record):
         sheet.put(rows.at(k), label)
-        sheet.put(rows.at(k, 2, 1, 13), text, "line")
+        sheet.put(rows.at(k, 2, 1, 11), text, "line")
     sheet.book.define("record", rows)
-    return rows.spanning(sheet["V59"])
+    return rows.spanning(sheet["T51"])
 
 
 def write_notice(working: WorkingSheet, sheets: Sequence[Sheet]) -> None:

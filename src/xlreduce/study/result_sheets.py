@@ -4,16 +4,19 @@ import math
 
 import numpy as np
 
+from ..core.assessment.check import DISK_MARGIN
+from ..formulas.catalog import CHECK_HEADER
 from .plan import Plan
-from .working import WorkingSheet
-from .writer import Block, Sheet
+from .verdict import check_label
+from .working import CHOSEN_CHANNEL, NO_CONTROLLER, WorkingSheet, check_cell
+from .writer import HIDDEN_STYLE, RED, Block, Sheet, is_error
 
 # [A B; C D] is printed if it has no more rows and columns than this. More would be unreadable.
-_PRINTED_MATRIX_SHAPE = 40, 16
-# A transfer function spans this many columns, and each of its lines then holds five states.
-_FORMULA_COLUMNS, _FORMULA_LINE_CHARACTERS, _STATES_PER_LINE = 12, 150, 5
+_PRINTED_MATRIX_SHAPE = 24, 11
+# A transfer function spans this many columns, and each of its lines then holds four states.
+_FORMULA_COLUMNS, _FORMULA_LINE_CHARACTERS, _STATES_PER_LINE = 11, 120, 4
 # A row can be 409 points high at most, and two pages hold about this many lines in all.
-_FORMULA_LINE_HEIGHT, _MAX_FORMULA_LINES, _MAX_PRINTED_LINES = 12.5, 32, 90
+_FORMULA_LINE_HEIGHT, _MAX_FORMULA_LINES, _MAX_PRINTED_LINES = 12.75, 32, 90
 
 
 def write_reduced(sheet: Sheet, working: WorkingSheet, plan: Plan) -> None:
@@ -22,7 +25,8 @@ def write_reduced(sheet: Sheet, working: WorkingSheet, plan: Plan) -> None:
     Where the matrices are too large to print, every channel's transfer function stands for them.
     """
     room = plan.max_matrix_order
-    sheet.set_widths(9, *[13] * max(room + plan.inputs, _FORMULA_COLUMNS))
+    sheet.set_landscape()
+    sheet.set_widths(8, *[12] * max(room + plan.inputs, _FORMULA_COLUMNS))
     time = f"The sample time is {plan.dt:.12g} s. " if plan.dt else ""
     if plan.delay:
         time += f"Every input is delayed by {plan.delay:.12g} s, which the matrices leave out. "
@@ -104,12 +108,11 @@ def _write_matrices(sheet: Sheet, area: Block, plan: Plan) -> None:
     sheet.format_if(area, is_b_or_c, bg_color="#E8EDF7")
 
 
-def write_code(sheet: Sheet, plan: Plan) -> None:
+def write_code(sheet: Sheet, working: WorkingSheet, plan: Plan) -> None:
     """Write the Code sheet: the reduced model in MATLAB, Python or C."""
-    sheet.set_widths(1.5, 26, 12, 90)
+    sheet.set_widths(1.5, 26, 12, 56, 30, 10, 10, 10)
     sheet.title("The reduced model as code", "Copy the column into a file.")
-    # A file cannot keep a visible sheet out of print, so its print area is one empty cell.
-    sheet.native.print_area("A8:A8")
+    sheet.print_nothing()
     sheet.fill(sheet["B4"], [["Language"], ["Name"]], "plain")
     language = sheet.dropdown(sheet["C4"], ("matlab", "python", "c", "c-float"), "matlab")
     sheet.book.define("language", language)
@@ -128,5 +131,44 @@ def write_code(sheet: Sheet, plan: Plan) -> None:
         sheet.fill(sheet["D6"], ([hint] for hint in hints), "hint")
         sampled = "LTI.C2D(reduced_model,code_step,code_sampling)"
         call = f"IF(LEN(code_step)=0,{call},LTI.EXPORT({sampled},language,code_name))"
+        if plan.checks_sampling:
+            _write_sampled_loop(sheet, working, plan, sampled)
     lines = sheet["B9"].at(0, 0, plan.code_rows)
     sheet.book.define("code", sheet.padded_array(lines, call, "line"))
+
+
+def _write_sampled_loop(sheet: Sheet, working: WorkingSheet, plan: Plan, sampled: str) -> None:
+    """Check the sampled controller against the plant behind a hold, and show its margins."""
+    plant = 'LTI.C2D(loop_controller,code_step,"zoh")'
+    call = f"LTI.CHECK({sampled},{sampled},limits,{plant},{CHOSEN_CHANNEL},loop_gains)"
+    call = f'IF(OR(LEN(code_step)=0,{NO_CONTROLLER}),"",{call})'
+    working.named_table("sampled_checks", call, len(plan.checks) + 1, CHECK_HEADER)
+
+    def cell(k: int, column: str) -> str:
+        return check_cell(k, column, "sampled_checks")
+
+    first = "INDEX(sampled_checks,1,1)"
+    word = f'IFERROR(IF({is_error(first)},"error",{cell(len(plan.checks), "verdict")}&""),"error")'
+    sheet.header(sheet["E4:H4"], "The sampled loop", "result", "limit", "verdict")
+    sheet.book.define("sampled_verdict", working.sheet.formula(working.allocate("Sampled"), word))
+    shown = [
+        k for k, check in enumerate(plan.checks) if not check.name.endswith(("pct", "error_deg"))
+    ]
+    rows = sheet["E5"].at(0, 0, len(shown), 4)
+    sheet.format_if(rows.at(-1, 0, len(shown) + 1, 4), "LEN(sampled_verdict)=0", **HIDDEN_STYLE)
+    for i, k in enumerate(shown):
+        sheet.put(rows.at(i), check_label(plan, plan.checks[k]))
+        for j, column in enumerate(("value", "limit", "verdict"), 1):
+            entry = cell(k, column)
+            sheet.formula(rows.at(i, j), f'IFERROR(IF(LEN({entry})=0,"",{entry}),"")', "result")
+    sheet.colour_verdicts(rows)
+    sheet.round_display(rows)
+    sheet.book.define("sampled_margins", rows)
+
+    has_no_margin = f"LEN({cell(plan.checks.index(DISK_MARGIN), 'value')})=0"
+    fails = f'IF({has_no_margin},"is unstable.","misses a limit; see {sheet.name}.")'
+    unknown = f'"could not be checked: "&IFERROR(MID({first},8,200),"")&"."'
+    state = f'IF(sampled_verdict="pass","passes too.",IF(sampled_verdict="fail",{fails},{unknown}))'
+    text = f'IF(LEN(sampled_verdict)=0,"","Sampled every "&code_step&" s, the loop "&{state})'
+    sheet.book.define("sampled_message", sheet.formula(sheet["D8"], text, "label"))
+    sheet.format_if(sheet["D8"], 'sampled_verdict<>"pass"', font_color=RED)

@@ -1,10 +1,8 @@
 """Puts a study's sheets together.
 
 They refer to each other's cells through defined names, such as `order` and `full_model`.
-A printed report has at most seven pages: two for Reduced, none for Code, and one for each other.
 """
 
-from dataclasses import replace
 from pathlib import Path
 
 from ..cells.model_text import as_cells
@@ -12,12 +10,12 @@ from ..cells.selection import rows_of
 from ..core.models import Model, StateSpace, rational_of
 from ..hosts.workbook import Report
 from ..workbook.calculation import Progress
-from . import charts, curves, detail_sheets, loop_sheets, result_sheets
+from . import charts, curves, detail_sheets, loop_sheets, orders, result_sheets
 from .overview import write_overview
-from .partner import MAX_MATRIX_CHANNELS, Partner
-from .plan import Plan, plan_for
+from .partner import MAX_MATRIX_CHANNELS
+from .plan import Plan, Request, plan_for
 from .record import Record, build_record, write_notice, write_record
-from .working import WorkingSheet, write_models
+from .working import WorkingSheet, scaled_model, write_models
 from .writer import Block, Book, Sheet, new_book
 
 # Above this many states, the zeros of A are left blank, which keeps the file small.
@@ -28,21 +26,14 @@ def write_study(
     model: Model,
     description: str,
     path: Path,
-    progress: Progress | None = None,
-    partner: Partner | None = None,
-    doubt: str = "",
-    model_error: float = 0.0,
+    request: Request,
     sources: Record = (),
+    progress: Progress | None = None,
 ) -> Report:
-    """Save a study of the model, with its values calculated.
-
-    `partner` closes its loop, and `doubt` says why the model may have been misread.
-    `model_error` is that of the model itself, if it is the projection of a large one.
-    `sources` says where the models came from.
-    """
+    """Save a study of the model, with its values calculated. `sources` says where it came from."""
     report_step = progress or (lambda *_: None)
     report_step(0, 2, "Looking for the smallest order that passes")
-    plan = replace(plan_for(model, partner or Partner(), model_error), doubt=doubt)
+    plan = plan_for(model, request)
     report_step(1, 2, "Writing the sheets")
     G = rational_of(model).state_space()
     text = rows_of(as_cells(model)) if plan.has_internal_delays else []  # Only text holds those.
@@ -85,27 +76,31 @@ def write_study_sheets(
     overview = Sheet(book, prefix or "Study")
     names: list[str] = [plan.partner.role] if 1 < plan.channels <= MAX_MATRIX_CHANNELS else []
     names += ["channels"] if plan.channels > 1 else []
-    names += ["loop", "orders", "reduced", "code", "curves", "working"]
+    names += ["loop", "orders", "modes", "reduced", "code", "curves", "working"]
     sheets = {name: Sheet(book, f"{prefix} {name}".strip().capitalize()) for name in names}
 
     working = WorkingSheet(sheets["working"])
     write_overview(overview, working, plan, title, description)
-    overview.print_up_to(write_record(overview, record))
+    overview.print_in_two(write_record(overview, record), overview["H1"])
+    orders.write_methods(sheets["orders"], overview, working, plan)
+    detail_sheets.write_modes(sheets["modes"], plan)
     if plan.channels > 1:
         detail_sheets.write_channels(sheets["channels"], working, plan)
     # The controller or plant has a sheet if it is a matrix, and otherwise a cell on the first one.
     loop_sheets.write_partner(sheets.get(plan.partner.role), working, plan)
-    loop_sheets.write_loop(sheets["loop"], working, plan)
     result_sheets.write_reduced(sheets["reduced"], working, plan)
-    result_sheets.write_code(sheets["code"], plan)
+    result_sheets.write_code(sheets["code"], working, plan)
     write_models(working, plan, full)
 
     rows = max(plan.states, plan.time_points, len(plan.frequencies))
     columns = curves.CurvesSheet(sheets["curves"], rows)
-    gain, phase, error, open_loop = curves.frequency_charts(columns, plan)
-    step = curves.step_chart(columns, plan)
-    by_order = detail_sheets.write_orders(sheets["orders"], working, columns, plan)
-    charts.draw(overview, "H4", [gain, step, phase, open_loop, error, by_order])
+    gain, phase, error, step, open_loop = curves.response_charts(columns, plan)
+    by_order = orders.write_sweep(sheets["orders"], working, columns, plan)
+    hankel = curves.hankel_chart(columns, scaled_model(plan), plan.states, "order")
+    charts.draw(overview, overview["H4"], [gain, step, phase, by_order, error, hankel])
+    loop_sheets.write_loop(sheets["loop"], working, plan, open_loop)
+    for name in () if plan.partner.is_given else {plan.partner.role, "loop"} & sheets.keys():
+        sheets[name].print_nothing()
     details = [sheet for sheet in sheets.values() if not sheet.native.hidden]
     write_notice(working, [overview, *details])
     return details

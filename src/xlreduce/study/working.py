@@ -3,8 +3,9 @@
 Each formula reads only the choices that it needs, so an edit recalculates no more than it must.
 """
 
-from ..core.assessment.check import CHECKS
 from ..core.assessment.metrics import FIGURES, LOOP_FIGURES
+from ..core.methods import BAND_METHODS
+from ..core.numerics.frequency_grid import EVERY_FREQUENCY
 from ..formulas.catalog import CHANNELS_HEADER, CHECK_HEADER, COMPARE_HEADER
 from .plan import Plan
 from .writer import Block, Sheet
@@ -19,9 +20,9 @@ def compare_cell(metric: str, model: str, table: Block | str = "comparison") -> 
     return f"INDEX({table},{COMPARE_METRICS.index(metric) + 2},{COMPARE_HEADER.index(model) + 1})"
 
 
-def check_cell(check: int, column: str) -> str:
+def check_cell(check: int, column: str, table: str = "checks") -> str:
     """A formula for one cell of LTI.CHECK. Checks count from 0, and the row "all" follows them."""
-    return f"INDEX(checks,{check + 2},{CHECK_HEADER.index(column) + 1})"
+    return f"INDEX({table},{check + 2},{CHECK_HEADER.index(column) + 1})"
 
 
 def channel_gains(column: str) -> str:
@@ -81,10 +82,16 @@ def write_models(working: WorkingSheet, plan: Plan, full: str) -> None:
     working.sheet.book.define("sample_time", plan.dt)
     working.model("full_model", "The full model", full, plan.text_rows)
 
-    plant = "loop_controller"
+    band: Block | float = 0
+    if plan.band != EVERY_FREQUENCY:
+        cells = working.allocate("The band in which errors count, in rad/s", 1, 2)
+        band = working.sheet.fill(cells, [plan.band], "result")
+    working.sheet.book.define("band", band)
+
+    plant, takes_band = "loop_controller", ",".join(f'method="{name}"' for name in BAND_METHODS)
     if plan.channels > 1:
         plant = f"LTI.SCALE({plant},1/input_factors,1/output_factors)"
-    options = f'{keep_argument("method")},0,IF(method="loop",{plant},0)'
+    options = f'{keep_argument("method")},IF(OR({takes_band}),band,0),IF(method="loop",{plant},0)'
     reduced = f"LTI.REDUCE({scaled_model(plan)},order,0,method,{options})"
     if plan.channels > 1:
         reduced = f"LTI.SCALE({reduced},1/output_factors,1/input_factors)"
@@ -98,6 +105,8 @@ def write_models(working: WorkingSheet, plan: Plan, full: str) -> None:
     for name, other in (("comparison", "reduced_model"), ("full_figures", "full_model")):
         call = f"LTI.COMPARE(full_model,{other},{arguments})"
         working.named_table(name, call, len(COMPARE_METRICS), COMPARE_HEADER)
-    call = f"LTI.CHECK(full_model,reduced_model,limits,{arguments},loop_gains)"
-    working.named_table("checks", call, len(CHECKS) + 1, CHECK_HEADER)
-    working.named_table("channel_gains", "LTI.CHANNELS(full_model)", plan.channels, CHANNELS_HEADER)
+    call = f"LTI.CHECK(full_model,reduced_model,limits,{arguments},loop_gains,band)"
+    working.named_table("checks", call, len(plan.checks) + 1, CHECK_HEADER)
+    working.named_table(
+        "channel_gains", "LTI.CHANNELS(full_model,0,band)", plan.channels, CHANNELS_HEADER
+    )

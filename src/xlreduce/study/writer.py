@@ -24,13 +24,21 @@ RED, GREEN = "#C00000", "#1B7837"
 _PASS_STYLE = {"font_color": "#006100", "bg_color": "#C6EFCE"}
 FAIL_STYLE = {"font_color": "#9C0006", "bg_color": "#FFC7CE"}
 CAUTION_STYLE = {"font_color": "#7F3F00", "bg_color": "#FFE0B2"}
-HIDDEN_STYLE = {"num_format": ";;;", "bg_color": "#FFFFFF", "font_color": "#FFFFFF"}
+HIDDEN_STYLE = {
+    "num_format": ";;;",
+    "bg_color": "#FFFFFF",
+    "font_color": "#FFFFFF",
+    "border": 1,
+    "border_color": "#FFFFFF",
+}
 
 # Arial is on nearly every system. Its usual substitute is a fifth wider, and the texts still fit.
 FONT = {"font_name": "Arial", "font_size": 10}
 ROW_HEIGHT = 14.25
-# A page shows at most this many rows, and characters across. More would be too small to read.
-_MAX_PRINTED_ROWS, _MAX_PRINTED_WIDTH = 80, 280
+# At this scale, in per cent, the font prints at 8 points. An A4 page then holds this many points.
+_MIN_PRINT_SCALE, _PORTRAIT_PAGE, _LANDSCAPE_PAGE = 82, (670, 930), (970, 630)
+# A column's width for each character and for its margins, in the points of the wider font.
+_CHARACTER_WIDTH, _COLUMN_PADDING = 6.4, 4.5
 
 _GREY_BORDER = {"border": 1, "border_color": "#BFBFBF"}
 _NOTE_STYLE = {"italic": True, "font_color": "#595959"}
@@ -38,7 +46,7 @@ _WRAPPED = {"text_wrap": True, "valign": "top"}
 _INDENTED = {"align": "left", "indent": 2}
 _HEADER_STYLE = {"bold": True, "bg_color": "#D9E1F2"}
 _INPUT_STYLE = {"font_color": "#0000FF", "bg_color": "#FFF9DB", "align": "right", **_GREY_BORDER}
-_MONOSPACE = {"font_name": "Courier New", "font_size": 9}
+_MONOSPACE = {"font_name": "Courier New"}
 
 _CELL_STYLES: dict[str, Mapping[str, object]] = {
     "plain": {},
@@ -127,9 +135,9 @@ class Sheet:
         self.native = book.native.add_worksheet(name)
         self.native.hide_gridlines(2)
         self.native.set_default_row(ROW_HEIGHT)
-        self.native.set_landscape()
+        self._page, self._heights = _PORTRAIT_PAGE, dict[int, float]()
         self.native.set_paper(9)
-        self.native.set_margins(0.4, 0.4, 0.4, 0.6)
+        self.native.set_margins(0.3, 0.3, 0.4, 0.6)
         self.native.fit_to_pages(1, 1)
         self._set_footer()
         self.set_widths(*widths)
@@ -150,19 +158,34 @@ class Sheet:
         self.native.hide()
         return self
 
+    def set_landscape(self) -> None:
+        self._page = _LANDSCAPE_PAGE
+        self.native.set_landscape()
+
     def print_up_to(self, last: Area, pages: int = 1) -> None:
         """Print from A1 to the last cell of an area. If that is too much, the footer says so."""
-        wanted = last.rows[-1], last.columns[-1]
-        readable = sum(edge <= _MAX_PRINTED_WIDTH for edge in accumulate(self.widths))
-        rows = min(wanted[0], pages * _MAX_PRINTED_ROWS)
-        columns = wanted[1] if readable == len(self.widths) else min(wanted[1], readable)
+        heights = (self._heights.get(row, ROW_HEIGHT) for row in range(1, last.rows[-1] + 1))
+        widths = (_CHARACTER_WIDTH * n + _COLUMN_PADDING for n in self.widths[: last.columns[-1]])
+        rows = sum(edge <= pages * self._page[1] for edge in accumulate(heights))
+        columns = sum(edge <= self._page[0] for edge in accumulate(widths))
         self.native.print_area(0, 0, rows - 1, columns - 1)
-        self.native.fit_to_pages(1, pages)
-        if (rows, columns) != wanted:
-            self._set_footer("This sheet is too large to print whole. The rest is in the workbook.")
+        self.native.fit_to_pages(1, 1 if pages == 1 else 0)  # Tall rows may need a page more.
+        if (rows, columns) != (last.rows[-1], last.columns[-1]):
+            self._set_footer("The rest is in the workbook.")
+
+    def print_in_two(self, last: Area, second: Block) -> None:
+        """Print two pages side by side, of which the second starts in this cell's column."""
+        self.native.print_area(0, 0, last.rows[-1] - 1, last.columns[-1] - 1)
+        self.native.set_print_scale(_MIN_PRINT_SCALE)
+        self.native.set_v_pagebreaks([second.left - 1])
+        self.native.print_across()
+
+    def print_nothing(self) -> None:
+        """A file cannot keep a visible sheet out of print, so its print area is one empty cell."""
+        self.native.print_area("A8:A8")
 
     def _set_footer(self, remark: str = "") -> None:
-        self.native.set_footer(f"&L&8&F, &A&C&8{remark}&R&8Page &P of &N", {"margin": 0.25})
+        self.native.set_footer(f"&L&F, &A&C{remark}&RPage &P of &N", {"margin": 0.25})
 
     def put(self, area: Block, value: float | str | None, style: str = "plain") -> Block:
         """Write one value. An area of several cells is merged."""
@@ -229,9 +252,11 @@ class Sheet:
         self.put(area.at(), first, "header left")
 
     def height(self, cell: Block, points: float) -> None:
+        self._heights[cell.top] = points
         self.native.set_row(cell.top - 1, points)
 
     def hide_row(self, cell: Block) -> None:
+        self._heights[cell.top] = 0
         self.native.set_row(cell.top - 1, None, None, {"hidden": True})
 
     def validate(self, area: Block, message: str, **rule: object) -> None:

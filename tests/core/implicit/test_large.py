@@ -89,8 +89,10 @@ def test_what_does_not_converge_is_refused_and_a_band_mends_it(monkeypatch):
     monkeypatch.setattr(krylov, "_EASED_KRYLOV_STATES", 90)
     K, ends = chain(np.random.default_rng(0), 300), np.eye(300)[:, :1]
     model = ImplicitModel.second_order(np.eye(300), 1e-3 * K, K, ends, ends.T, None)
-    with pytest.raises(AccuracyError, match=r"did not converge.*--band"):
+    with pytest.raises(AccuracyError, match=r"did not converge.*--band") as refusal:
         projected(model)
+    low, high = str(refusal.value).split("--band")[1].split(",")[0].split()
+    assert projected(model, (float(low), float(high))).error <= 1e-4
     assert projected(model, (0.0, 0.05)).error <= 1e-5
 
 

@@ -11,7 +11,7 @@ from ..cache import cached
 from ..delays import in_state_space, near_dc
 from ..models import Delayed, Model, StateSpace, rational_of, undelayed
 from ..numerics.decomposition import split
-from ..numerics.frequency_grid import on_axis, resolving_grid
+from ..numerics.frequency_grid import EVERY_FREQUENCY, Band, on_axis, resolving_grid
 from ..numerics.schur import schur_form
 from ..tolerances import COMPUTED_RTOL, MIN_GAIN_OVER_ROUNDOFF
 from .dc_gain import dc_gain
@@ -168,20 +168,29 @@ def even_scales(model: Model) -> Scales:
     return Scales(tuple(factors[:p].tolist()), tuple(factors[p:].tolist()))
 
 
-def channel_errors(full: Model, reduced: Model) -> ChannelErrors:
+def gains_within(band: Band, model: Model, gains: Matrix) -> Matrix:
+    """The gains, where each peak of a stable part is taken only within the band."""
+    if band == EVERY_FREQUENCY:
+        return gains
+    return np.where(stable_gains(model), channel_peaks(without_delays(model), None, band), gains)
+
+
+def channel_errors(full: Model, reduced: Model, band: Band = EVERY_FREQUENCY) -> ChannelErrors:
     """A channel with no gain of its own is compared with the typical gain of its row and column.
 
     Between parts of the model that nothing couples, that gain depends on the units. So does any
     gain of a model that has only integrators. There, an error beyond round-off counts as 100 %.
     """
-    gains, errors, even = channel_gains(full), channel_peaks(full, reduced), even_scales(full)
+    gains = gains_within(band, full, channel_gains(full))
+    errors, even = channel_peaks(full, reduced, band), even_scales(full)
     shares = errors / np.where(gains > 0, gains, 1 / np.outer(even.outputs, even.inputs))
     G = near_dc(full).state_space()
     has_time_scale = G.dt or is_stable(G) or split(G).integrators < G.order
     has_reference = _are_coupled(gains > 0) if has_time_scale else stable_gains(full) > 0
     if (leaks := ~has_reference & (shares > _MAX_ROUNDOFF_LEAKAGE)).any():
         shares = np.where(leaks, (stable_gains(reduced) > 0) | isinstance(full, Delayed), shares)
-    return ChannelErrors(errors, 100 * shares, dc_gain_errors(full, reduced))
+    at_dc = np.full(full.shape, np.nan) if band[0] else dc_gain_errors(full, reduced)
+    return ChannelErrors(errors, 100 * shares, at_dc)
 
 
 def _are_coupled(has_gain: Mask) -> Mask:

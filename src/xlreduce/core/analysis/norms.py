@@ -12,7 +12,7 @@ in partial fractions, where the usual Hamiltonian method costs 200 n³ an iterat
 
 import math
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 from operator import sub
 
 import numpy as np
@@ -75,10 +75,10 @@ def peak_gain(model: StateSpace, band: Band = EVERY_FREQUENCY, cutoff: float = m
 
 
 @cached
-def peak_error(full: Model, reduced: Model) -> float:
+def peak_error(full: Model, reduced: Model, band: Band = EVERY_FREQUENCY) -> float:
     """‖G - G_r‖∞. Both must have the same unstable and boundary part, which cancels."""
     RESIDUES.check(residue_count(full), "for a peak error, the model")
-    return float(_peak_errors(full, reduced, largest_singular_value)[0])
+    return float(_peak_errors(full, reduced, largest_singular_value, band)[0])
 
 
 def approximation_error(model: Model) -> float:
@@ -89,19 +89,17 @@ def approximation_error(model: Model) -> float:
 
 
 @cached
-def channel_peaks(full: Model, reduced: Model | None = None) -> Matrix:
+def channel_peaks(
+    full: Model, reduced: Model | None = None, band: Band = EVERY_FREQUENCY
+) -> Matrix:
     """The peak error in each channel; without `reduced`, the peak gain of the stable part."""
     check_channels(full)
-    if (
-        reduced is not None
-        and full.shape != (1, 1)
-        and any(map(has_internal_delays, (full, reduced)))
-    ):
-        return by_channel(channel_peaks, *checked_pair(full, reduced))
     if reduced is not None:
-        return _peak_errors(full, reduced, each_channel).reshape(full.shape)
+        if full.shape != (1, 1) and any(map(has_internal_delays, (full, reduced))):
+            return by_channel(partial(channel_peaks, band=band), *checked_pair(full, reduced))
+        return _peak_errors(full, reduced, each_channel, band).reshape(full.shape)
     G = _stable_part(full)
-    peaks, frequencies = find_peaks([G], each_channel)
+    peaks, frequencies = find_peaks([G], each_channel, band)
     points = on_axis(thinned(np.unique(frequencies), 32), G.dt)
     roundoff = evaluate_with_error(G, points)[1].max(axis=0)
     gains = peaks.reshape(G.shape)
@@ -130,11 +128,11 @@ def _stable_part(model: Model) -> StateSpace:
     return split(G).stable if split(G).nonstable_order else G
 
 
-def _peak_errors(full: Model, reduced: Model, gains: Gains) -> Vector:
+def _peak_errors(full: Model, reduced: Model, gains: Gains, band: Band) -> Vector:
     """The peaks of the difference. One that is only round-off in the models' numbers is 0."""
     full, reduced = models = without_shared_delay(*checked_pair(full, reduced))
     if not full.dt and any(isinstance(G, Delayed) for G in models):
-        return _errors_with_delays(full, reduced, gains)
+        return _errors_with_delays(full, reduced, gains, band)
     full, reduced = models = with_states(full), with_states(reduced)
     G, Gr = map(_stable_part, models)
     if not all(map(is_stable, models)) and not have_same_nonstable_part(*models):
@@ -148,23 +146,23 @@ def _peak_errors(full: Model, reduced: Model, gains: Gains) -> Vector:
             "them is unbounded; reduce with BALANCMR, which keeps that part, or ask LTI.ERROR for "
             'the "gap"'
         )
-    errors = _errors_above(COMPUTED_RTOL, G, Gr, gains)
+    errors = _errors_above(COMPUTED_RTOL, G, Gr, gains, band)
     # Slow poles that both share can have so large a gain that a real error passes for round-off.
     for margin, _ in () if errors.all() else slow_groups(full.state_space()):
         rest, reduced_rest = (split(model.state_space(), margin).stable for model in models)
         gain_roundoff = COMPUTED_RTOL * _rough_peaks(G, gains)
         is_swamped = MINIMAL_RESPONSE_RTOL * _rough_peaks(rest, gains) < gain_roundoff
         if (is_open := is_swamped & (errors == 0)).any():
-            hidden = _errors_above(MINIMAL_RESPONSE_RTOL, rest, reduced_rest, gains)
+            hidden = _errors_above(MINIMAL_RESPONSE_RTOL, rest, reduced_rest, gains, band)
             errors = np.where(is_open, np.minimum(hidden, gain_roundoff), errors)
     return errors
 
 
-def _errors_with_delays(full: Model, reduced: Model, gains: Gains) -> Vector:
+def _errors_with_delays(full: Model, reduced: Model, gains: Gains, band: Band) -> Vector:
     if not (is_stable(full) and is_stable(reduced)):
         # This refuses parts that are not stable and differ, as their approximations then do.
         peak_error(pade_approximation(full), pade_approximation(reduced))
-    grid = delay_grid(full, reduced)
+    grid = np.unique(np.clip(delay_grid(full, reduced), *band))
     for G in (full, reduced):
         check_frequencies(len(grid), G.order, rational_of(G).shape[1], "with delays, a peak error")
 
@@ -191,11 +189,13 @@ def _errors_with_delays(full: Model, reduced: Model, gains: Gains) -> Vector:
     return peaks if is_true.all() else search(above_roundoff)[0]
 
 
-def _errors_above(rtol: float, full: StateSpace, reduced: StateSpace, gains: Gains) -> Vector:
+def _errors_above(
+    rtol: float, full: StateSpace, reduced: StateSpace, gains: Gains, band: Band
+) -> Vector:
     """The peak errors between two stable models; 0 for one below this fraction of the gain."""
     full_peaks = _rough_peaks(full, gains)
     negligible = rtol / 10 * np.where(full_peaks, full_peaks, 100 * full_peaks.max())
-    errors, _ = find_peaks([full, reduced], gains, negligible=negligible)
+    errors, _ = find_peaks([full, reduced], gains, band, negligible=negligible)
     return np.where(errors > rtol * full_peaks, errors, 0.0)
 
 

@@ -58,6 +58,7 @@ CHECKS = (
     UNSTABLE_LOOPS := Check("unstable_loops", 0),
     DISK_MARGIN := Check("disk_margin", 0.4),
     LOOP_ERROR := Check("loop_error_pct", 10),
+    OUTPUT_DISK_MARGIN := Check("output_disk_margin", 0.4),
 )
 
 # The limit of each check. With None, the check is measured but not judged.
@@ -65,9 +66,8 @@ Limits = dict[Check, float | None]
 
 
 def starting_limits(full: Loop) -> Limits:
-    """The loop error is not among them, and the disk margin only with several channels."""
-    left_out = [LOOP_ERROR] if full.is_whole else [LOOP_ERROR, DISK_MARGIN]
-    return {check: check.start for check in CHECKS if check not in left_out}
+    """The checks up to the disk margin, which is among them only with several channels."""
+    return {check: check.start for check in CHECKS[: CHECKS.index(DISK_MARGIN) + full.is_whole]}
 
 
 def left_unchecked(full: Loop) -> str:

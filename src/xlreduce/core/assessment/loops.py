@@ -23,7 +23,7 @@ from ..limits import STATES, Limit
 from ..minreal import minimal_realization
 from ..models import Model, TransferFunction
 from ..numerics.decomposition import split
-from ..numerics.frequency_grid import on_axis
+from ..numerics.frequency_grid import EVERY_FREQUENCY, Band, on_axis
 
 # An input and an output, counting from 0.
 Channel = tuple[int, int]
@@ -56,13 +56,15 @@ def checked_controller(model: Model, controller: Model) -> Model:
 class Loop:
     """A model, its chosen channel, and any controller, which must have passed `checked_controller`.
 
-    Its stability is also checked with the controller multiplied by each of `gains`.
+    Its stability is also checked with the controller multiplied by each of `gains`. Errors count
+    within `band`.
     """
 
     model: Model
     controller: Model | None = None
     channel: Channel = (0, 0)
     gains: tuple[float, ...] = ()
+    band: Band = EVERY_FREQUENCY
 
     def around(self, model: Model) -> "Loop":
         """The same loop around another model."""
@@ -82,10 +84,14 @@ class Loop:
         inputs = range(self.model.shape[1]) if self.is_whole else self.channel[:1]
         return [replace(self, channel=(input, self.channel[1])) for input in inputs]
 
-    def is_stable(self, gain: float = 1.0) -> bool:
-        """Whether the closed loop is stable, with the controller multiplied by `gain`."""
+    def over_gains(self) -> dict[float, "Loop"]:
+        """The family of this loop and those at its other gains. An ideal PID cannot be scaled."""
+        others = (gain for gain in self.gains if gain != 1)
+        return {1.0: self} | {gain: self.around(_scaled(self.model, gain)) for gain in others}
+
+    def is_stable(self) -> bool:
         assert self.controller
-        return _is_stable_at(self.plant, self.controller, gain)
+        return _is_stable(self.plant, self.controller)
 
     def step(self, kind: LoopKind = "reference") -> StepMetrics:
         """The chosen output's response to a step in its reference, or at the chosen input."""
@@ -127,14 +133,15 @@ class Loop:
         before, after = split(G), split(near_dc(least).state_space())
         lost = before.integrators - after.integrators
         is_all = before.nonstable_order - after.nonstable_order == lost > 0
-        return is_all and _is_stable_at(least, self.controller, 1.0)
+        return is_all and _is_stable(least, self.controller)
 
-    def disk_margin(self) -> float:
-        """The disk margin at the plant's inputs. The loop must be stable."""
+    def disk_margin(self, *, at_outputs: bool = False) -> float:
+        """The disk margin at the plant's inputs, or its outputs. The loop must be stable."""
         assert self.controller
         # With one channel the order of the factors does not matter, and K may be improper.
-        pair = (self.controller, self.plant) if self.is_whole else (self.plant, self.controller)
-        return disk_margin(loop(*pair, "sensitivity"))
+        if self.is_whole and not at_outputs:
+            return disk_margin(loop(self.controller, self.plant, "sensitivity"))
+        return disk_margin(loop(self.plant, self.controller, "sensitivity"))
 
     def _broken(self) -> tuple[Model, Model]:
         """Two models with one channel each, whose product is the loop gain at the chosen input."""
@@ -145,20 +152,18 @@ class Loop:
         return _broken_at(self.model, self.controller, self.channel[0]), unity
 
 
-_broken_at = cached(broken_at)
+_broken_at, _is_stable = cached(broken_at), cached(is_loop_stable)
 
 
 @cached
 def _step_of_loop(plant: Model, controller: Model, channel: Channel, kind: LoopKind) -> StepMetrics:
     input, output = channel
-    if not _is_stable_at(plant, controller, 1.0):
+    if not _is_stable(plant, controller):
         return StepMetrics()
     closed = loop(plant, controller, kind)
     return stable_step_metrics(closed.channel(output if kind == "reference" else input, output))
 
 
 @cached
-def _is_stable_at(plant: Model, controller: Model, gain: float) -> bool:
-    if gain != 1:
-        plant = Scales((gain,), (1.0,)).applied_to(plant)
-    return is_loop_stable(plant, controller)
+def _scaled(model: Model, gain: float) -> Model:
+    return Scales((gain,), (1.0,)).applied_to(model)

@@ -23,6 +23,7 @@ from ..analysis.delay_grid import is_stable
 from ..analysis.norms import peak_error
 from ..arrays import Matrix
 from ..errors import UnboundedError
+from ..numerics.frequency_grid import EVERY_FREQUENCY
 from .loops import Loop
 
 Figure = float | bool | None
@@ -72,6 +73,7 @@ class Measurement:
 Measure = Callable[[Loop, Loop], Measurement]
 
 _FULL_HAS_NONE = Measurement(None, "the full model has none", applies=False)
+_OUTSIDE_BAND = Measurement(None, "it depends on what is outside the band", applies=False)
 
 
 def relative_change(wanted: Figure, got: Figure) -> Measurement:
@@ -95,12 +97,18 @@ def _worst(errors: Matrix) -> Measurement:
 
 def _peak_error(full: Loop, reduced: Loop) -> Measurement:
     try:
-        return _worst(channel_errors(full.model, reduced.model).error_pct)
+        return _worst(channel_errors(full.model, reduced.model, full.band).error_pct)
     except UnboundedError:
         return Measurement(None, "the unstable parts differ")
 
 
+def _dc_gain_error(full: Loop, reduced: Loop) -> Measurement:
+    return _OUTSIDE_BAND if full.band[0] else _worst(dc_gain_errors(full.model, reduced.model))
+
+
 def _settling_time_error(full: Loop, reduced: Loop) -> Measurement:
+    if full.band != EVERY_FREQUENCY and not full.controller:
+        return _OUTSIDE_BAND
     if not (full.controller or channel_gains(full.model)[full.channel[::-1]]):
         return _FULL_HAS_NONE
     return relative_change(full.step().settling_time, reduced.step().settling_time)
@@ -115,10 +123,7 @@ def _phase_error(full: Loop, reduced: Loop) -> Measurement:
     for wanted, got in zip(full.at_each_input(), reduced.at_each_input(), strict=True):
         own, others = len(wanted.crossovers()), len(got.crossovers())
         if own != others:
-            note = (
-                f"{own} crossover(s) in the full loop{_input_of(wanted)}, {others} in the reduced"
-            )
-            return Measurement(None, note)
+            return Measurement(None, f"crossovers{_input_of(wanted)}: {own} full, {others} reduced")
         if own:
             errors.append(Measurement(wanted.phase_error(got), _input_of(wanted).strip()))
     if not errors:
@@ -130,7 +135,7 @@ def _loop_error(full: Loop, reduced: Loop) -> Measurement:
     for name, loop in zip(MODEL_NAMES, (full, reduced), strict=True):
         if not loop.is_stable():
             return Measurement(None, f"the {name} loop is unstable")
-    return Measurement(100 * peak_error(full.closed(), reduced.closed()))
+    return Measurement(100 * peak_error(full.closed(), reduced.closed(), full.band))
 
 
 def _input_of(loop: Loop) -> str:
@@ -171,27 +176,25 @@ def _margin_at_each_input(figure: str) -> Measure:
 
 
 def _unstable_loops(full: Loop, reduced: Loop) -> Measurement:
-    gains = dict.fromkeys((1.0, *full.gains))
+    families = dict(zip(MODEL_NAMES, (full.over_gains(), reduced.over_gains()), strict=True))
+    gains = list(families["full"])
     unstable = [
-        (name, gain)
-        for gain in gains
-        for name, loop in zip(MODEL_NAMES, (full, reduced), strict=True)
-        if not loop.is_stable(gain)
+        (name, k) for k in gains for name in MODEL_NAMES if not families[name][k].is_stable()
     ]
     if not unstable:
         span = f"at gains from {min(gains):.3g} to {max(gains):.3g}"
         return Measurement(0, span if len(gains) > 1 else "")
     name, gain = unstable[0]
     note = f"the {name} loop, at gain {gain:.3g}"
-    if gain == 1 and (full, reduced)[MODEL_NAMES.index(name)].has_only_hidden_integrators():
+    if gain == 1 and families[name][gain].has_only_hidden_integrators():
         note += ", only through a hidden integrator, which MINREAL removes"
-    differ = any(full.is_stable(each) != reduced.is_stable(each) for each in gains)
+    differ = len(unstable) < 2 * len({gain for _, gain in unstable})
     return Measurement(len(unstable), note, fatal=gain == 1 or differ)
 
 
 MEASURES: dict[str, Measure] = {
     "error_pct": _peak_error,
-    "dc_gain_error_pct": lambda full, reduced: _worst(dc_gain_errors(full.model, reduced.model)),
+    "dc_gain_error_pct": _dc_gain_error,
     "settling_time_error_pct": _settling_time_error,
 }
 # These need a controller.
@@ -203,4 +206,5 @@ LOOP_MEASURES: dict[str, Measure] = {
     "unstable_loops": _unstable_loops,
     "disk_margin": _smallest_margin(lambda loop: {"": loop.disk_margin()}),
     "loop_error_pct": _loop_error,
+    "output_disk_margin": _smallest_margin(lambda loop: {"": loop.disk_margin(at_outputs=True)}),
 }

@@ -16,11 +16,19 @@ from ..analysis.pade_order import without_delays
 from ..analysis.step import step_metrics
 from ..cache import cached
 from ..delays import delayed
-from ..errors import AccuracyError, LostStabilityError, UnboundedError
-from ..methods import OPTIMIZING_METHODS, Method, lowest_order, min_order, reduce_to_order
+from ..errors import AccuracyError, ImproperLoopError, LostStabilityError, UnboundedError
+from ..methods import (
+    BAND_METHODS,
+    OPTIMIZING_METHODS,
+    Method,
+    lowest_order,
+    min_order,
+    reduce_to_order,
+)
 from ..methods.controller import plant_in_loop
 from ..methods.options import Keep, Options
 from ..models import Model, StateSpace, delay_of
+from ..numerics.frequency_grid import EVERY_FREQUENCY, Band
 from ..reducer import minimal_order, reducer_for
 from .check import DC_GAIN_ERROR, PEAK_ERROR, UNSTABLE_LOOPS, Check, Limits, first_failure
 from .loops import Loop
@@ -34,13 +42,14 @@ _DEFAULT_ORDER_COUNT, _DEFAULT_OPTIMIZED_ORDER_COUNT = 30, 10
 class Reduction:
     """How to reduce a model: the method, the scales of its channels, and which gain to keep.
 
-    `plant` closes the loop for the method "loop".
+    `plant` closes the loop for the method "loop". A method that takes no band ignores `band`.
     """
 
     method: Method = "truncate"
     scales: Scales | None = None
     keep: Keep | None = None
     plant: Model | None = None
+    band: Band = EVERY_FREQUENCY
 
     def scaled(self, model: Model) -> StateSpace:
         """The model that is reduced."""
@@ -52,16 +61,18 @@ class Reduction:
         plant = plant_in_loop(self.plant, model) if self.plant else None
         if plant and self.scales:
             plant = self.scales.for_loop_partner.applied_to(plant).state_space()
-        result = reduce_to_order(
-            self.scaled(model), order, self.method, Options(self.keep, plant=plant)
+        options = Options(
+            self.keep, self.band if self.method in BAND_METHODS else EVERY_FREQUENCY, plant
         )
+        result = reduce_to_order(self.scaled(model), order, self.method, options)
         unscaled = self.scales.inverse.applied_to(result) if self.scales else result
         return delayed(unscaled, delay_of(model))
 
     def bound(self, model: Model, order: int) -> float | None:
         """The bound on the peak error, or None if this reduction has none."""
         beats_truncation = self.method in ("optimal", "hankel") and not self.keep
-        if self.scales or not (beats_truncation or self.method in ("truncate", "matchdc")):
+        has_bound = beats_truncation or self.method in ("truncate", "matchdc")
+        if self.scales or self.band != EVERY_FREQUENCY or not has_bound:
             return None
         bound = reducer_for(self.scaled(model), order).bound(order)
         return bound + approximation_error(model)
@@ -95,9 +106,9 @@ def sweep_row(full: Loop, order: int, reduction: Reduction, each: bool) -> dict[
     if full.controller:
         row["phase_error_deg"] = full.phase_error(reduced)
     with suppress(UnboundedError, AccuracyError):
-        row["error"] = peak_error(model, reduced.model)
+        row["error"] = peak_error(model, reduced.model, full.band)
         if each:
-            errors = channel_errors(model, reduced.model)
+            errors = channel_errors(model, reduced.model, full.band)
             input, output = worst_channel(errors.error_pct)
             row |= {"worst_input": input + 1, "worst_output": output + 1}
             row["worst_error_pct"] = errors.error_pct[output, input]
@@ -152,10 +163,12 @@ def _first_accurate_order(
 ) -> SearchResult:
     """The lowest order that passes the checks on the peak error and the DC gain."""
     lowest = max(min_order(reduction.scaled(model), reduction.method), 1)
-    floor = max(_lower_bound_on_order(model, error), lowest) if error is not None else lowest
+    floor = lowest
+    if error is not None and reduction.band == EVERY_FREQUENCY:
+        floor = max(_lower_bound_on_order(model, error), lowest)
     start = SearchResult(floor, PEAK_ERROR if floor > lowest else None)
     limits = {DC_GAIN_ERROR: dc_gain_error, PEAK_ERROR: error}
-    return _first_to_pass(Loop(model), reduction, limits, start)
+    return _first_to_pass(Loop(model, band=reduction.band), reduction, limits, start)
 
 
 def _lower_bound_on_order(model: Model, error_pct: float) -> int:
@@ -177,7 +190,7 @@ def _first_to_pass(
             failed[order] = first_failure(
                 full, full.around(reduction.reduced(full.model, order)), limits
             )
-        except (AccuracyError, LostStabilityError):
+        except (AccuracyError, ImproperLoopError, LostStabilityError):
             return False
         return failed[order] is None
 

@@ -42,6 +42,14 @@ _SAMPLE_ROUNDOFF_FACTOR = 10.0
 Response = Callable[[Complex], Complex]
 
 
+class WideBandError(AccuracyError):
+    """The projection needs too many states. It may need fewer in the band `narrower`."""
+
+    def __init__(self, cause: str, narrower: Band) -> None:
+        super().__init__(f"the projection did not converge: {cause}")
+        self.narrower = narrower
+
+
 @dataclass(frozen=True, eq=False)
 class Witness:
     """The large model's response at a frequency, and a small model that is exact around it."""
@@ -242,16 +250,16 @@ class KrylovFit:
         response = small.response(1j * resonances.imag) - small.response(resonances.imag + 0j)
         return bool(self._gauge.relative(response, 0 * response).max() > self._tolerance / 10)
 
-    def _no_convergence(self) -> AccuracyError:
+    def _no_convergence(self) -> WideBandError:
         poles = self._small.poles
         rates = np.sort(np.abs(poles[np.abs(poles) > self._peak_band[0]]))
         advice = rates[len(rates) // 8] if rates.size else self._band[1]
-        return AccuracyError(
-            f"the projection did not converge: {self._small.image.order} states do not match the "
+        return WideBandError(
+            f"{self._small.image.order} states do not match the "
             f"model to {MAX_PROJECTION_ERROR:g} of each channel's peak gain between "
             f"{self._band[0]:.3g} and {self._band[1]:.3g} rad/s. It may have too many lightly "
-            f"damped modes or too many channels; give a narrower band, such as --band "
-            f"{self._band[0]:.1g} {min(advice, self._band[1] / 3):.1g}, or fewer inputs and outputs"
+            "damped modes or too many channels",
+            (self._band[0], min(advice, self._band[1] / 3)),
         )
 
 

@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import psutil
 
-from ..errors import ModelError
+from ..arrays import rounded
+from ..errors import AccuracyError, ModelError
 from ..limits import Limit
 from ..numerics.bilinear import band_to_continuous, to_discrete
 from ..numerics.frequency_grid import Band
 from .factorization import MAX_FACTOR_BYTES, Factorization, require_factors_to_fit
 from .improper import ImproperError, fast_poles_note
-from .krylov import MAX_KRYLOV_STATES, KrylovFit
+from .krylov import MAX_KRYLOV_STATES, KrylovFit, WideBandError
 from .model import Explicit, ImplicitModel
 from .projection import Projection, is_symmetric, looks_passive
 from .stable_form import StableForm
@@ -26,6 +28,7 @@ _BAND_OVERHANG = 10.0
 _MAX_SHIFT_RATIO = 31.0
 # Poles this many times slower than the slowest that is not 0 are at 0.
 _ZERO_POLE_GAP = 30.0
+_MAX_SUGGESTED_BANDS = 5
 
 
 def projected(
@@ -45,13 +48,16 @@ def projected(
     is_dual = large.shape[0] < large.shape[1] and not large.C_rate.any()
     large = large.dual() if is_dual else large
     _PROJECTED_INPUTS.check(large.shape[1], "the large model")
-    given = band and band_to_continuous(band, model.dt)
-    form = _fitted(large, given, report)
-    report("Measuring the error")
-    small, error = form.best()
+    try:
+        form = _fitted(large, band and band_to_continuous(band, model.dt), report)
+        report("Measuring the error")
+        small, error = form.best()
+    except WideBandError as failure:
+        advice = _band_that_works(large, failure.narrower, model.dt, report)
+        raise AccuracyError(f"{failure}; give {advice}fewer inputs and outputs") from failure
     small = to_discrete(small.dual() if is_dual else small, model.dt)
 
-    low, high = (2 * math.atan(end) / model.dt if model.dt else end for end in form.band)
+    low, high = _in_rad_s(form.band, model.dt)
     count = len(form.gauge.witnesses)
     witnesses = f"{count} frequencies" if count > 1 else "one frequency"
     notes = [
@@ -70,6 +76,27 @@ def projected(
         )
     notes += [fast_poles_note(form.band[1])] * form.is_improper
     return Explicit(small, tuple(notes), error)
+
+
+def _in_rad_s(band: Band, dt: float) -> Band:
+    """The band of the model, from that of its continuous image."""
+    return (2 * math.atan(band[0]) / dt, 2 * math.atan(band[1]) / dt) if dt else band
+
+
+def _band_that_works(
+    model: ImplicitModel, narrower: Band, dt: float, report: Callable[[str], None]
+) -> str:
+    """Advice on --band, which is tried just as it is printed. It is empty if no band is found."""
+    low, high = _in_rad_s(narrower, dt)
+    for _ in range(_MAX_SUGGESTED_BANDS):
+        band = rounded(min(low, high / 10), 1), rounded(high, 1)
+        option = "--band {:g} {:g}".format(*band)
+        with suppress(AccuracyError):
+            report(f"Trying {option}")
+            _fitted(model, band_to_continuous(band, dt), lambda _: None).best()
+            return f"a narrower band, such as {option}, which works, or "
+        high /= 10
+    return ""
 
 
 def _continuous_image(model: ImplicitModel) -> ImplicitModel:

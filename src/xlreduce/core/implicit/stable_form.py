@@ -29,7 +29,14 @@ from ..numerics.triangular import eigenvalues, real_schur, shifted_solve
 from ..tolerances import EPS
 from .factorization import Factorization
 from .improper import with_fast_poles
-from .krylov import MAX_PROJECTION_ERROR, TARGET_PROJECTION_ERROR, Gauge, grid_for, peak_gains
+from .krylov import (
+    MAX_PROJECTION_ERROR,
+    TARGET_PROJECTION_ERROR,
+    Gauge,
+    WideBandError,
+    grid_for,
+    peak_gains,
+)
 from .model import ImplicitModel
 from .shift_invert import ShiftInverted
 
@@ -75,14 +82,13 @@ class StableForm:
                 break
         error = min((error for error, _ in tried), default=np.inf)
         if not error <= MAX_PROJECTION_ERROR:
-            cause = (
-                "round-off in the model's own matrices is that large; a coarser mesh has less"
-                if unavoidable > MAX_PROJECTION_ERROR
-                else "no stable model of few enough states was found; give a narrower --band"
-            )
+            miss = f"it is off by {error:.1g} of a peak gain, where {MAX_PROJECTION_ERROR:g} "
+            if unavoidable <= MAX_PROJECTION_ERROR:
+                cause = f"{miss}is accepted, as no stable model of few enough states was found"
+                raise WideBandError(cause, (self.band[0], self.band[1] / 10))
             raise AccuracyError(
-                f"the projection did not converge: it is off by {error:.1g} of a channel's peak "
-                f"gain, and at most {MAX_PROJECTION_ERROR:g} is accepted. The cause is that {cause}"
+                f"the projection did not converge: {miss}is accepted, as round-off in the model's "
+                "own matrices is that large; a coarser mesh has less"
             )
         return next(model for found, model in tried if found == error), error
 

@@ -82,6 +82,7 @@ _METHOD_TABLE: dict[Method, _MethodEntry] = {
 }
 METHODS = tuple(_METHOD_TABLE)
 OPTIMIZING_METHODS = tuple(method for method, entry in _METHOD_TABLE.items() if entry.optimizes)
+BAND_METHODS = tuple(method for method, entry in _METHOD_TABLE.items() if entry.takes_band)
 
 # A larger model is made minimal first, since comparing each candidate with it would take too long.
 _MAX_UNREDUCED_ORDER = 300
