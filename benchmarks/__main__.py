@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from benchmarks import accuracy, delays, family, largest, memory, refusals, small, speed
+from benchmarks import accuracy, delays, family, fits, largest, memory, refusals, small, speed
 
 PARTS = (
     "errors",
@@ -17,6 +17,7 @@ PARTS = (
     "sweep",
     "delays",
     "family",
+    "fits",
     "peak",
     "growth",
     "leaks",
@@ -44,6 +45,7 @@ def main(parts: tuple[str, ...], models: Path | None, size: tuple[int, ...]) -> 
         "sweep": partial(speed.sweep, models),
         "delays": delays.delays,
         "family": family.family,
+        "fits": fits.fits,
     }
     on_linux = {
         "peak": memory.peak,

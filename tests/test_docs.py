@@ -30,6 +30,6 @@ def test_links_lead_somewhere(path):
 
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_each_function_has_a_worked_example(name):
-    reference = "\n".join(page.read_text("utf-8") for page in (ROOT / "docs/functions").iterdir())
-    section = reference.split(f"## {name}\n")[1].split("\n## ")[0]
-    assert re.search(rf"^=.*{re.escape(name)}\(.*\n    (?!Error)", section, re.MULTILINE)
+    pages = (page.read_text("utf-8") for page in (ROOT / "docs/functions").iterdir())
+    (page,) = (page for page in pages if f"## {name}\n" in page)
+    assert re.search(rf"^\w* ?=.*{re.escape(name)}\(.*\n(=.*\n)?    (?!Error)", page, re.MULTILINE)

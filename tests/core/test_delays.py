@@ -306,3 +306,12 @@ def test_the_margins_of_a_long_sampled_delay_need_no_states():
 def test_an_order_whose_loop_is_improper_fails_and_the_search_goes_on():
     plant, pid = "2exp(-5s)/((10s+1)(3s+1)(s+1))", "0.4+0.035/s+0.8s"
     assert call("LTI.SEARCH", plant, None, "matchdc", pid)[0][0] == 3
+
+
+@pytest.mark.parametrize("samples", [1, 2, 3, 5, 8])
+@pytest.mark.parametrize("gain", [-0.3, -0.01, 0.01, 0.3])
+def test_a_sampled_loop_around_an_undamped_resonance(gain, samples):
+    for middle in (-1.99, -1.5, -0.3, 1.2):
+        G = call("LTI.DELAY", call("LTI.TF", gain, [[1, middle, 1]], 1), samples)
+        roots = np.roots(np.polyadd([1, middle, 1, *[0] * samples], [gain]))
+        assert (call("LTI.MARGINS", G)[-1][2] != "unstable") == (np.abs(roots).max() < 1 - 1e-9)

@@ -319,6 +319,7 @@ def test_the_error_of_a_projection_counts_in_the_verdict(tmp_path):
         assert study.edited(tmp_path, error_pct_limit=limit)["verdict"] == verdict
     found = study.edited(tmp_path, error_pct_limit=5e-5, order=3)
     assert found["verdict"] == "fail" and "below the error of the projection" in found.message
+    assert found["smallest_order"] == "none"
 
 
 def test_a_projected_model_is_reduced_from_the_states_that_were_saved(tmp_path):

@@ -14,6 +14,7 @@ def every_function(states=12):
     stable, discrete = ss(A, B, C), ss(A / 4, B, C, None, 0.1)
     unstable, lag = tf([150], [1, 34, 115, -150, 0]), tf([1, 0.1], [1, 10])
     reduced = FUNCTIONS["BALRED"](stable, 4.0)
+    times = np.arange(20.0).tolist()
     calls = [
         ("BALRED", (A.tolist(), B.tolist(), C.tolist(), 0.0, 3.0)),
         ("BALRED", (discrete, 5.0, "matchdc")),
@@ -44,6 +45,12 @@ def every_function(states=12):
         ("LTI.EXPORT", (unstable,)),
         ("LTI.PAD", (lag, 2.0)),
         ("LTI.STEP", (discrete,)),
+        ("LTI.SIM", (stable, [times], [[1.0, t] for t in times])),
+        (
+            "LTI.FITTIME",
+            ([times], [[0.0] + [1.0] * 19], [np.tanh(np.arange(20) / 9).tolist()], 2.0),
+        ),
+        ("LTI.FITBODE", ([times], [[-t for t in times]], [[-4 * t for t in times]], "Hz", 2.0)),
         ("LTI.BODE", (stable,)),
         ("LTI.MARGINS", (unstable, "2 + 0.1s")),
         ("LTI.CHANNELS", (stable, reduced)),

@@ -43,3 +43,8 @@ def aligned(*families: Sequence[Member]) -> list[tuple[Member, ...]]:
                 f"{count} to go with the others"
             )
     return [tuple(family[k % len(family)] for family in families) for k in range(count)]
+
+
+def numbered(name: str, count: int) -> list[str]:
+    """The headings of the columns of a family, or of several outputs."""
+    return [f"{name}_{k + 1}" for k in range(count)] if count > 1 else [name]

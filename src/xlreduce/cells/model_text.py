@@ -27,6 +27,7 @@ from ..core.models import (
     with_states,
 )
 from . import expressions, literals
+from .columns import refuse_measurements
 from .numbers import as_typed, described, is_blank, is_word, number, position
 from .selection import rows_of, used
 from .values import CELL_TEXT_LIMIT, PADDING, Result, Value, pass_on_error
@@ -200,6 +201,7 @@ def _not_a_model_error(name: str, value: Value, cells: list[object]) -> ModelErr
             f"{name} must be one model, but has more beside its expression; select only that, or "
             "join a range of them with LTI.SS(range)"
         )
+    refuse_measurements(value, name)
     found = f"it holds {described(filled[0])}" if filled else "it is blank"
     if any(number(cell) is not None or literals.is_literal(cell) for cell in filled):
         found = "it holds only numbers"

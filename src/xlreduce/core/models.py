@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 from . import delta_form
 from .arrays import Complex, Indices, Mask, Matrix, Vector, eigenvalues_of, max_abs, product
 from .cache import cached
-from .errors import AccuracyError, ModelError
+from .errors import AccuracyError, LimitError, ModelError
 from .limits import DEGREE, STATES
 
 # A pole is near the stability boundary if it is within this fraction of A's largest entry.
@@ -294,7 +294,11 @@ def with_states(model: Model) -> Rational:
         return replace(G, den=np.append(G.den, np.zeros(model.samples)))
     G, inputs = G.state_space(), G.shape[1]
     n = G.order + model.samples * inputs
-    STATES.check(n, "with a state for each sample of its delay, the model")
+    if n > STATES.maximum:
+        raise LimitError(
+            f"with a state for each sample of its delay, the model has {n:,} states; the limit is "
+            f"{STATES.maximum:,}, so sample it more slowly, or ask only for LTI.MARGINS"
+        )
     system = np.eye(n, n + inputs, inputs)  # Each sample moves up the chain, from u to G's inputs.
     system[: G.order], C = 0, np.zeros((len(G.C), n))
     system[: G.order, : G.order + inputs] = np.hstack([G.A, G.B])

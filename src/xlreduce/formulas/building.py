@@ -18,6 +18,7 @@ from ..cells.arguments import (
     read_text,
     read_two_rows,
 )
+from ..cells.columns import refuse_measurements
 from ..cells.matrices import read_E, read_matrices, read_second_order
 from ..cells.model_text import as_cells, expression_in, holds_model, read_model
 from ..cells.names import read_named_model
@@ -54,6 +55,7 @@ def lti_ss(A: Value, B: Value, C: Value, D: Value, dt: Value, E: Value) -> Resul
         model = read_model(A, "model", dt=read_sample_time(dt))
         _refuse_others("LTI.SS", B, C, D, E, None if expression_in(A) else dt)
         return as_cells(in_state_space(model))
+    refuse_measurements(A, "A")
     with with_hint(hints.lti_ss, A, B, C):
         G = read_matrices(A, B, C, D, read_sample_time(dt))
     if not is_given(E):
@@ -93,6 +95,8 @@ def lti_tf(num: Value, den: Value, dt: Value) -> Result:
         model = read_model(num, "model", proper=False)
         _refuse_others("LTI.TF", den, dt)
         return as_cells(_in_polynomials(model))
+    if not sample_time:  # A digital filter's coefficients may be a ramp.
+        refuse_measurements(num, "num")
     if not is_given(den) and has_two_rows(num, "num"):
         return as_cells(replace(read_two_rows(num, "num"), dt=sample_time))
     with with_hint(hints.lti_tf, num, den):

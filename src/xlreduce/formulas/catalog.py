@@ -385,3 +385,38 @@ _declare(
     *_SCALE_FACTORS,
     _BAND,
 )
+
+# Measured data
+_TIMES = Argument("times", "A column of seconds, or of dates and times. They may be uneven.")
+_FIT_OPTIONS = (
+    Argument("order", "The number of poles, from 1 to 40."),
+    _optional("delay", 'A known dead time in seconds, or "fit". The default is none.'),
+)
+_declare(
+    "LTI.FITBODE",
+    "measured",
+    "Table of a stable model that is fitted to a measured frequency response, with its error.",
+    Argument("frequencies", "A column of frequencies, in any order."),
+    Argument("gains_db", "The gains in dB, with a column for each output."),
+    Argument("phases_deg", "The phases in degrees, which may be wrapped."),
+    Argument("unit", '"Hz" or "rad/s".'),
+    *_FIT_OPTIONS,
+)
+_declare(
+    "LTI.FITTIME",
+    "measured",
+    "Table of a stable model that is fitted to a step test or another record, with its error "
+    "and the offsets.",
+    _TIMES,
+    Argument("input", "The input, which is held between the times."),
+    Argument("output", "The measurements, with a column for each output."),
+    *_FIT_OPTIONS,
+)
+_declare(
+    "LTI.SIM",
+    "measured",
+    "Table of the response from rest to an input that is held between the times.",
+    _FAMILY,
+    _TIMES,
+    Argument("input", "A column for each input of the model."),
+)

@@ -7,7 +7,7 @@ from functools import reduce
 import numpy as np
 
 from ..cells.arguments import read_channel, read_controller, read_keyword, read_points
-from ..cells.family import members
+from ..cells.family import members, numbered
 from ..cells.model_text import read_model
 from ..cells.numbers import number
 from ..cells.selection import rows_of, used
@@ -40,7 +40,7 @@ def lti_step(model: Value, times: Value, input: Value, output: Value) -> Result:
     if t is None:  # The grid of the slowest model.
         t = max((default_times(G, step_metrics(G).settling_time) for G in models), key=np.max)
     responses = (step_response(G, t) for G in models)
-    return table(zip(t, *responses, strict=True), ["time", *_numbered("response", models)])
+    return table(zip(t, *responses, strict=True), ["time", *numbered("response", len(models))])
 
 
 def lti_bode(model: Value, frequencies: Value, input: Value, output: Value) -> Result:
@@ -50,11 +50,8 @@ def lti_bode(model: Value, frequencies: Value, input: Value, output: Value) -> R
         w = reduce(np.union1d, map(default_frequencies, models))
         w = w[w <= min(nyquist(G.dt) for G in models)]
     gains, phases = zip(*(bode(G, w) for G in models), strict=True)
-    header = [
-        "frequency_rad_s",
-        *_numbered("magnitude_db", models),
-        *_numbered("phase_deg", models),
-    ]
+    header = ["frequency_rad_s", *numbered("magnitude_db", len(models))]
+    header += numbered("phase_deg", len(models))
     return table(zip(w, *gains, *phases, strict=True), header)
 
 
@@ -62,10 +59,6 @@ def _channels(value: Value, input: Value, output: Value, *, proper: bool) -> lis
     """The chosen channel of each member of a family."""
     models = [read_model(*member, proper=proper) for member in members(value, "model")]
     return [G.channel(*read_channel(input, output, G)) for G in models]
-
-
-def _numbered(name: str, models: list[Model]) -> list[str]:
-    return [f"{name}_{k + 1}" for k in range(len(models))] if len(models) > 1 else [name]
 
 
 def lti_margins(plant: Value, controller: Value, input: Value, output: Value) -> Result:

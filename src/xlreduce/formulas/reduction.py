@@ -14,6 +14,7 @@ from ..cells.arguments import (
     read_series,
     read_two_rows,
 )
+from ..cells.columns import refuse_measurements
 from ..cells.matrices import read_matrices
 from ..cells.model_text import as_cells, holds_model, read_model
 from ..cells.tables import table
@@ -62,6 +63,7 @@ def balred(A: Value, B: Value, C: Value, D: Value, order: Value, method: Value) 
         with with_hint(hints.error_as_order, B):
             states = read_order(B, given)
     else:
+        refuse_measurements(A, "A")
         hints.refuse_numbers_as_model(A, B, C, order)
         with with_hint(hints.balred_matrices, A, B, C, D, order):
             given = read_matrices(A, B, C, D)
@@ -89,6 +91,7 @@ def _left_for_reduction(errors: list[float], model: Model) -> list[float]:
 
 
 def minreal(sysdata: Value, tolerance: Value, keep: Value) -> Result:
+    refuse_measurements(sysdata, "sysdata")
     with with_hint(hints.minreal, sysdata, tolerance):
         if holds_model(sysdata):
             model = read_model(sysdata, "sysdata", proper=False)

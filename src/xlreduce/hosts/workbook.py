@@ -109,6 +109,7 @@ def recalculate(
 
     With `values`, the output is a copy that has values in the place of the add-in's formulas.
     """
+    source, output = Path(source), output and Path(output)
     package = Package(unpack(source))
     if values and (output is None or (output.exists() and output.samefile(source))):
         raise WorkbookError(

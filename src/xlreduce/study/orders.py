@@ -6,7 +6,7 @@ from .charts import Axis, Chart
 from .curves import CurvesSheet, integer_axis
 from .detail_sheets import write_errors
 from .plan import Plan
-from .verdict import in_a_sentence
+from .verdict import in_a_sentence, is_below_known_error
 from .working import CHOSEN_CHANNEL, WorkingSheet, check_cell, keep_argument, scale_arguments
 from .writer import ORANGE, Block, Sheet, is_error
 
@@ -59,6 +59,8 @@ def write_methods(sheet: Sheet, overview: Sheet, working: WorkingSheet, plan: Pl
         order, failed_check = found.at(), found.at(0, 1)
         word = f'IF({is_error(order)},"error",IF(LEN({order})=0,"none",{order}&""))'
         states = f'IFERROR(IF(ISNUMBER({order}),{order},{word}),"error")'
+        for check in plan.known_errors:
+            states = f'IF({is_below_known_error(plan, check)},"none",{states})'
         sheet.formula(row.at(0, 1), states, "result")
         words = "".join(
             f'IF({failed_check}&""="{check.name}","{in_a_sentence(plan, check)}",'

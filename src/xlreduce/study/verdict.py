@@ -79,7 +79,7 @@ def _beyond_the_checks(plan: Plan) -> tuple[list[str], list[str], list[str]]:
     """Formulas: conditions that fail the verdict, those that put it in doubt, and sentences."""
     failures, doubts, remarks = [], ['doubt_settled<>"yes"'] * bool(plan.doubt), []
     for check, error in plan.known_errors.items():
-        failures.append(is_below := _is_below_known_error(plan, check))
+        failures.append(is_below := is_below_known_error(plan, check))
         name = in_a_sentence(plan, check)
         below = f'" The limit of the {name} is below the error of the projection."'
         included = f'" The {name} includes {100 * error:.2g} % from the projection."'
@@ -170,7 +170,7 @@ def _write_message(sheet: Sheet, working: WorkingSheet, plan: Plan, remarks: lis
         sheet.format_if(message, 'doubt_settled<>"yes"', **CAUTION_STYLE)
 
 
-def _is_below_known_error(plan: Plan, check: Check) -> str:
+def is_below_known_error(plan: Plan, check: Check) -> str:
     """A formula: whether the check's limit is one that no order can meet."""
     asked = f"{check.name}_asked"
     return f"AND(ISNUMBER({asked}),N({asked})<100*{plan.known_errors[check]!r})"
@@ -198,7 +198,7 @@ def _write_check(sheet: Sheet, k: int, working: Sheet, pair: Block, plan: Plan) 
         sheet.round_display(result)
     sheet.put(limit, start, "input percent" if percent else "input")
     if own_error:
-        word = f'IF({_is_below_known_error(plan, check)},"fail",{word})'
+        word = f'IF({is_below_known_error(plan, check)},"fail",{word})'
     sheet.formula(verdict, f'IF(is_out_of_date,"",IFERROR({word}&"",""))', "result")
     sheet.colour_verdicts(verdict)
     sheet.formula(note, f'IFERROR({remark}&"","")', "hint")

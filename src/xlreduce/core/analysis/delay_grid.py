@@ -159,16 +159,22 @@ def sampled_characteristic(plant: Model, controller: Model) -> tuple[Vector, boo
     slowest = max(np.abs(closed - 1).min(initial=dt / delay), _ON_AXIS_RTOL)
     band = _GRID_END_RTOL * slowest / dt, math.inf
 
-    def chi(frequencies: Vector) -> Complex:
-        return np.concatenate(
-            [
-                (1 + evaluate(plant, z) * evaluate(controller, z))[:, 0, 0]
-                * np.exp(1j * np.angle(1 - own / z[:, None]).sum(axis=1))
-                for z in batches(on_axis(frequencies, dt), 1 + len(own))
-            ]
-        )
+    clearance = _POLE_CLEARANCE * np.abs(np.angle(own))
+    is_undamped = np.abs(np.abs(own) - 1) < clearance
 
-    grid, _, phase = followed(chi, resolving_grid(np.append(own, closed), dt, band), delay)
+    def chi(z: Complex) -> Complex:
+        factors = 1 - own / z[:, None]
+        factors[:, ~is_undamped] /= np.abs(factors[:, ~is_undamped])  # Many would underflow.
+        L = evaluate(plant, z) * evaluate(controller, z)
+        values: Complex = (1 + L[:, 0, 0]) * factors.prod(axis=1)
+        return values
+
+    cleared = own * np.exp(is_undamped * clearance * (1j * np.sign(own.imag) - 1))
+    grid, _, phase = followed(
+        lambda w: np.concatenate([chi(z) for z in batches(on_axis(w, dt), 1 + len(own))]),
+        resolving_grid(np.append(cleared, closed), dt, band),
+        delay,
+    )
     is_smooth = np.abs(np.diff(phase)).max() <= 2 * _MAX_LOG_STEP
     return grid, bool(is_smooth and abs(phase[-1] - phase[0]) < math.pi / 4)
 

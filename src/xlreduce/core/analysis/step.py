@@ -13,7 +13,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import takewhile
+from itertools import takewhile, tee
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebval, chebvander
@@ -143,25 +143,42 @@ def _by_steps(model: Model, times: Vector) -> Vector:
     return response
 
 
-def _simulate(G: StateSpace, times: Vector) -> Vector:
-    n, h = G.order, base_step(G.A, G.dt)
-    # The input is one more state, which stays at 1.
-    M = np.block([[G.A, G.B], [np.zeros((1, n)), np.full((1, 1), 1.0 if G.dt else 0.0)]])
-    X = np.zeros((n + 1, len(times)))
-    X[n] = 1
-    if G.dt:
-        counts = np.floor(times / h * (1 + _SAME_TIME_RTOL))
-    else:
-        counts, remainders = np.divmod(times, h)
-        X += _taylor_series(M, X, remainders)
-    if np.isfinite(counts).all():
-        transitions = transition_matrices(M, h, bool(G.dt))
-        while counts.any():
+class Flow:
+    """Carries states forward in time. The inputs are further states, which stay as they are."""
+
+    def __init__(self, G: StateSpace) -> None:
+        inputs, self.dt, self._step = G.shape[1], G.dt, base_step(G.A, G.dt)
+        self._M = np.block([[G.A, G.B], [np.zeros((inputs, G.order)), np.eye(inputs) * bool(G.dt)]])
+        self._CD = np.hstack([G.C, G.D])
+        self._transitions = transition_matrices(self._M, self._step, bool(G.dt))
+
+    def advanced(self, states: Matrix, times: Vector, *, again: bool = True) -> Matrix:
+        """Each column after its own time. With `again`, the matrices are kept for another call."""
+        if self.dt:
+            X, counts = states.copy(), np.floor(times / self._step * (1 + _SAME_TIME_RTOL))
+        else:
+            counts, remainders = np.divmod(times, self._step)
+            X = states + _taylor_series(self._M, states, remainders)
+        transitions = self._transitions
+        if again:
+            self._transitions, transitions = tee(transitions)
+        while counts.any() and np.isfinite(counts).all():
             counts, odd = np.divmod(counts, 2)
             X[:, odd == 1] += product(next(transitions), X[:, odd == 1])
-    response: Vector = (G.C @ X[:n] + G.D)[0]
-    if counts.any() or not np.isfinite(response).all():
-        raise AccuracyError("the response grows past what floating point holds; use earlier times")
+        return np.where(counts, np.nan, X)
+
+    def outputs(self, states: Matrix) -> Matrix:
+        if not np.isfinite(response := self._CD @ states).all():
+            raise AccuracyError(
+                "the response grows past what floating point holds; use earlier times"
+            )
+        return response
+
+
+def _simulate(G: StateSpace, times: Vector) -> Vector:
+    flow, start = Flow(G), np.zeros((G.order + 1, len(times)))
+    start[-1] = 1
+    response: Vector = flow.outputs(flow.advanced(start, times, again=False))[0]
     return response
 
 

@@ -135,7 +135,8 @@ def _loop_error(full: Loop, reduced: Loop) -> Measurement:
     for name, loop in zip(MODEL_NAMES, (full, reduced), strict=True):
         if not loop.is_stable():
             return Measurement(None, f"the {name} loop is unstable")
-    return Measurement(100 * peak_error(full.closed(), reduced.closed(), full.band))
+    error = peak_error(full.closed(), reduced.closed(), full.band)
+    return Measurement(100 * error, "only in the band" * (full.band != EVERY_FREQUENCY))
 
 
 def _input_of(loop: Loop) -> str:

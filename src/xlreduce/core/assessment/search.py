@@ -117,11 +117,13 @@ def sweep_row(full: Loop, order: int, reduction: Reduction, each: bool) -> dict[
 
 
 def _swept_figures(loop: Loop) -> dict[str, Figure]:
-    if not loop.controller:  # The settling time alone is much quicker than all the step's figures.
-        settling_time = step_metrics(loop.plant, True).settling_time
-        return {"dc_gain": FIGURES["dc_gain"](loop), "settling_time": settling_time}
-    names = "dc_gain", "settling_time", "closed_loop_stable", "phase_margin_deg", "gain_margin_db"
-    return {name: (FIGURES | LOOP_FIGURES)[name](loop) for name in names}
+    figures = {"dc_gain": None if loop.band[0] else FIGURES["dc_gain"](loop), "settling_time": None}
+    if loop.controller:
+        names = "settling_time", "closed_loop_stable", "phase_margin_deg", "gain_margin_db"
+        return figures | {name: (FIGURES | LOOP_FIGURES)[name](loop) for name in names}
+    if loop.band == EVERY_FREQUENCY:  # This alone is much quicker than all the step's figures.
+        figures["settling_time"] = step_metrics(loop.plant, True).settling_time
+    return figures
 
 
 @dataclass(frozen=True)
