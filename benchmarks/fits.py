@@ -37,14 +37,16 @@ def _errors() -> None:
         rng, modes = np.random.default_rng(seed), 1 + seed % 4
         truth = _stage(rng, modes, 2j * np.pi * hertz)
         H = truth * (1 + 0.02 * rng.normal(size=(len(hertz), 2)) @ [1, 1j])
-        peer = VectorFitting(Network(f=hertz, s=H, f_unit="Hz"))
-        with warnings.catch_warnings(action="ignore"):
-            peer.vector_fit(0, modes, "log", enforce_dc=False)
+        peer, fits = VectorFitting(Network(f=hertz, s=H, f_unit="Hz")), []
+        for has_constant in (False, True):  # The better of the two counts.
+            with warnings.catch_warnings(action="ignore"):
+                peer.vector_fit(0, modes, "log", fit_constant=has_constant, enforce_dc=False)
+            fits.append(peer.get_model_response(0, 0, hertz))
         model = _fit_bode(hertz, H, 2 * modes)["model"]
         bode = np.array(FUNCTIONS["LTI.BODE"](model, [(2 * np.pi * hertz).tolist()])[1:])
         own = 10 ** (bode[:, 1] / 20) * np.exp(1j * np.radians(bode[:, 2]))
-        fits = peer.get_model_response(0, 0, hertz), own
-        errors = [np.sqrt(np.mean(np.abs(np.log(fit / truth)) ** 2)) for fit in fits]
+        errors = [np.sqrt(np.mean(np.abs(np.log(fit / truth)) ** 2)) for fit in (*fits, own)]
+        errors = [min(errors[:-1]), errors[-1]]
         ratios.append(errors[1] / errors[0])
         row(f"order {2 * modes}", *(f"{each:.4f}" for each in (*errors, ratios[-1])))
     mean = geometric_mean(ratios)

@@ -1,4 +1,4 @@
-"""Building a study and editing it in Calc: `python -m benchmarks.study MODELS`.
+"""Building a study, and editing it or Your model in Calc: `python -m benchmarks.study MODELS`.
 
 Figures are processor time: of the command, and of Calc with its worker. It needs Linux.
 """
@@ -8,7 +8,8 @@ import statistics
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 import click
@@ -45,15 +46,17 @@ def _build(model: Path, book: Path, *options: str | Path) -> float:
     return sum(os.times()[2:4]) - before
 
 
-def _editor(calc: Calc, book: Book) -> Callable[[str, object], float]:
+def _editor(
+    calc: Calc, book: Book, sheets: Sequence[str] = (), probe: str = PROBE
+) -> Callable[[str, object], float]:
     """A function that sets a cell, and gives the time until every sheet is calculated."""
-    sheets = [sheet for sheet in book.sheets() if len(sheet) > 1]
-    book.enter(PROBE, "=" + "+".join(f"COUNT($'{sheet}'.{EVERYTHING})" for sheet in sheets))
+    sheets = sheets or [sheet for sheet in book.sheets() if len(sheet) > 1]
+    book.enter(probe, "=" + "+".join(f"COUNT($'{sheet}'.{EVERYTHING})" for sheet in sheets))
 
     def edit(address: str, value: object) -> float:
         before = _processor_time(calc.office.pid)
         book.set(address, value)
-        book.get(PROBE)
+        book.get(probe)
         return _processor_time(calc.office.pid) - before
 
     return edit
@@ -96,18 +99,38 @@ def _column(folder: Path) -> dict[str, float]:
     return times | {"edit the controller": statistics.median(edits[1:])}
 
 
+def _your_model(folder: Path) -> dict[str, float]:
+    """Edits on the sheet Your model, with a model of 25 states and two inputs and outputs."""
+    profile, rng = Profile(folder), np.random.default_rng(0)
+    profile.install_calc()
+    with Calc(profile) as calc, calc.open(Path(__file__).parents[1] / "examples.xlsx") as book:
+        sheets, times = ("Your model", "Your model working"), {}
+        edit = _editor(calc, book, sheets, "Start!G2")
+        for size in ("6 states", "25 states"):
+            for what, cell, values in (
+                ("A", "H34", -rng.uniform(2, 3, 6)),
+                ("order", "E4", (2, 4, 5) * 2),
+            ):
+                edits = [edit(f"Your model!{cell}", float(value)) for value in values]
+                times[f"{size}, {what}"] = statistics.median(edits[1:])
+            book.set("Your model!H34", (rng.normal(size=(25, 25)) - 7 * np.eye(25)).tolist())
+            book.set("Your model!C34", rng.normal(size=(25, 2)).tolist())
+            book.set("Your model!H28", rng.normal(size=(2, 25)).tolist())
+        if errors := book.errors():
+            raise SystemExit(f"the sheet shows an error: {next(iter(errors.items()))}")
+    return times
+
+
 @click.command()
 @click.argument("models", type=click.Path(exists=True, resolve_path=True, path_type=Path))
 def main(models: Path) -> None:
     """MODELS is a folder with SLICOT's build.mat and CDplayer.mat."""
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # Idle threads spin, and would count as work.
     row("seconds of processor time", "")
-    for name in (*CONTROLLERS, "column"):
+    jobs = {name: partial(_measure, models / f"{name}.mat") for name in CONTROLLERS}
+    for name, job in (jobs | {"column": _column, "Your model": _your_model}).items():
         with tempfile.TemporaryDirectory() as temporary:
-            folder = Path(temporary)
-            times = (
-                _column(folder) if name == "column" else _measure(models / f"{name}.mat", folder)
-            )
+            times = job(Path(temporary))
         for what, seconds in times.items():
             row(f"{name}: {what}", f"{seconds:.2f}")
 

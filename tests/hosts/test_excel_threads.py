@@ -24,24 +24,23 @@ SEARCHES = {
 }
 
 
-class PressedAt(threading.Event):
+class PressedAt:
     """A request to cancel, which is made when the calculation has asked for it `count` times."""
 
     def __init__(self, count):
-        super().__init__()
         self.count = count
 
-    def is_set(self):
+    def __call__(self):
         self.count -= 1
         return self.count < 0
 
 
 def calculated_with(request, name):
-    token = settings.CANCEL_REQUEST.set(request)
+    token = settings.IS_CANCELLED.set(request)
     try:
         return FUNCTIONS[name](*SEARCHES[name])
     finally:
-        settings.CANCEL_REQUEST.reset(token)
+        settings.IS_CANCELLED.reset(token)
 
 
 @pytest.mark.parametrize("name", SEARCHES)
@@ -84,6 +83,53 @@ def test_esc_returns_a_message_at_once_and_stops_the_calculation(monkeypatch):
     assert is_error(result, "LTI.SEARCH was cancelled", "Ctrl+Alt+F9")
     assert stopped.wait(60)
     assert excel.REGISTERED["HSVD"](ROD) == call("HSVD", ROD)
+
+
+def test_esc_that_is_raised_again_in_a_handler_still_stops_the_calculation():
+    """Python removes a tracer that has raised, so a profiler raises the second time."""
+    started, pressed, stopped = (threading.Event() for _ in range(3))
+
+    def endless():
+        started.set()
+        try:
+            while True:
+                settings.stop_if_cancelled()
+                time.sleep(0.001)
+        finally:
+            stopped.set()
+
+    def trace(frame, *_):
+        if started.is_set() and frame.f_code.co_name == "calculate":
+            pressed.set()
+            raise KeyboardInterrupt
+        return trace
+
+    def again(*_):
+        if pressed.is_set():
+            raise KeyboardInterrupt
+
+    before = sys.gettrace()
+    with pytest.raises(KeyboardInterrupt):
+        sys.setprofile(again)
+        sys.settrace(trace)
+        excel_threads.calculate(endless)
+    sys.setprofile(None)
+    sys.settrace(before)
+    assert stopped.wait(60)
+
+
+def test_a_reload_leaks_no_thread():
+    code = """
+        import importlib, sys, threading, time
+        name = "xlreduce.hosts.excel_threads"
+        importlib.reload(importlib.import_module(name))
+        del sys.modules[name]
+        module, deadline = importlib.import_module(name), time.monotonic() + 30
+        while threading.active_count() > 5 and time.monotonic() < deadline:
+            time.sleep(0.01)
+        print(threading.active_count(), module.calculate(lambda: 2.0))
+    """
+    assert printed_by(code) == "5 2.0"
 
 
 def test_a_failure_reaches_the_caller_and_costs_no_thread():

@@ -2,15 +2,16 @@
 
 import re
 
+import control
 import numpy as np
 import openpyxl
 import pytest
 from numpy.testing import assert_allclose
 
 from tests.support.books import assert_same_example_values, calc_values, named, stored_values
-from tests.support.formulas import call, metrics, parsed
+from tests.support.formulas import call, parsed
 from tests.support.processes import ROOT
-from tests.support.studies import assert_excel_can_plot
+from tests.support.studies import assert_excel_can_plot, plotted
 from tests.workbook.books import read_parts
 from tools.examples import write_examples
 from tools.examples.published import BALRED_CASES, MINREAL_CASES
@@ -67,15 +68,15 @@ def test_the_file_is_what_the_code_builds(tmp_path):
 
 def test_it_recalculates_with_no_error_or_warning(report):
     assert (report.failures, report.cautions) == ([], [])
-    assert not [result.address for result in report.results if "Error: " in repr(result.rows)]
+    assert not [result.address for result in report.results if "'Error: " in repr(result.rows)]
     assert all("_xll." in result.formula for result in report.results)
 
 
 def test_it_opens_on_a_welcome_above_a_self_check_that_passes(report):
     assert openpyxl.load_workbook(EXAMPLES, read_only=True).active.title == "Start"
     assert report.value("Start", "B1") == "Welcome to xlreduce"
-    assert report.value("Start", "C7") == "(-0.384) (s - 47.38) / ((s + 1.024) (s + 4.455))"
-    assert report.value(*named(EXAMPLES, "self_checks")) == [["pass"]] * 16
+    assert report.value("Start", "C17") == "(-0.384) (s - 47.38) / ((s + 1.024) (s + 4.455))"
+    assert report.value(*named(EXAMPLES, "self_checks")) == [["pass"]] * 18
     assert report.value("Start", "C20").startswith("All is well")
 
 
@@ -87,34 +88,93 @@ def test_a_copy_with_values_claims_no_self_check(tmp_path):
 def test_the_working_sheets_are_out_of_sight():
     sheets = openpyxl.load_workbook(EXAMPLES, read_only=True)
     assert [sheet.title for sheet in sheets if sheet.sheet_state == "visible"] == [
-        *("Start", "Tutorial", "BALRED", "MINREAL", "Toolbox", "Process"),
-        *("Drive plant", "Drive", "Self-check"),
+        *("Start", "Your model", "Tutorial", "BALRED", "MINREAL"),
+        *("Drive", "Process", "Measured data", "Family"),
     ]
 
 
-def test_no_model_text_runs_off_the_screen():
-    """Text runs on up to the next cell that holds anything. 190 characters are 1,330 pixels."""
-    seen = 0
-    for sheet in openpyxl.load_workbook(EXAMPLES, data_only=True):
-        widths = {
-            k: d.width for d in sheet.column_dimensions.values() for k in range(d.min, d.max + 1)
-        }
-        for row in sheet.iter_rows() if sheet.sheet_state == "visible" else ():
-            for k, cell in enumerate(row):
-                if str(cell.value).startswith("{'") and cell.number_format != ";;;":
-                    stop = next(later.column for later in row[k + 1 :] if later.value is not None)
-                    zoom = (sheet.sheet_view.zoomScale or 100) / 100
-                    assert zoom * sum(widths[j] for j in range(1, stop)) < 190
-                    seen += 1
-    assert seen > 15
+def test_no_raw_model_text_is_shown():
+    cells = [cell for sheet in visible_sheets(EXAMPLES) for row in sheet for cell in row]
+    models = [cell for cell in cells if str(cell.value).startswith("{'")]
+    assert len(models) > 8 and {cell.number_format for cell in models} == {';;;"model text"'}
 
 
-def test_no_chart_gets_text_from_a_process_that_cannot_be_read(report, tmp_path):
-    assert_excel_can_plot(EXAMPLES, report)
+def visible_sheets(path):
+    return [s for s in openpyxl.load_workbook(path, data_only=True) if s.sheet_state == "visible"]
+
+
+def edited(folder, **cells):
+    """The report after typing into cells, or pasting rows over all that a named area held."""
     book = openpyxl.load_workbook(EXAMPLES)
-    book["Process"]["B5"] = "1/2s"
-    book.save(path := tmp_path / "edited.xlsx")
-    assert_excel_can_plot(EXAMPLES, recalculate(path))
+    for name, value in cells.items():
+        sheet, address = name.split("!") if "!" in name else named(EXAMPLES, name)
+        if ":" not in address:
+            book[sheet][address] = value
+            continue
+        for i, row in enumerate(book[sheet][address]):
+            for j, cell in enumerate(row):
+                cell.value = value[i][j] if i < len(value) and j < len(value[i]) else None
+    book.save(path := folder / "edited.xlsx")
+    found = recalculate(path)
+    assert (found.failures, found.cautions) == ([], [])
+    assert_excel_can_plot(EXAMPLES, found)
+    return found
+
+
+@pytest.mark.parametrize(
+    "cell", ["Your model!E8", "Drive!C17", "Process!B5", "Measured data!H40", "Family!C6"]
+)
+def test_one_typo_gives_one_message(cell, tmp_path):
+    rows = edited(tmp_path, **{cell: "1/2s"}).value(cell.split("!")[0], "A1:Z110")
+    cells = [value for row in rows for value in row]
+    shown = [v for v in cells if isinstance(v, CellError) or str(v).startswith("Error: ")]
+    assert shown == [rows[2][1]] and isinstance(shown[0], str)
+
+
+def random_model(states, channels, unstable=0):
+    rng = np.random.default_rng(states)
+    rates = np.geomspace(1, 100, states) * np.where(np.arange(states) < unstable, 1, -1)
+    T = np.linalg.qr(rng.normal(size=(states, states)))[0]
+    B, C = rng.normal(size=(2, states, channels))
+    return {"A": T @ np.diag(rates) @ T.T, "B": B, "C": C.T, "D": np.ones((channels, channels))}
+
+
+@pytest.mark.parametrize(
+    ("states", "channels", "unstable", "order"), [(30, 4, 0, 3), (2, 1, 0, 2), (7, 2, 4, 4)]
+)
+def test_your_model_works_at_once_with_another(states, channels, unstable, order, tmp_path):
+    G = random_model(states, channels, unstable)
+    found = edited(tmp_path, **{f"your_{name}": M.tolist() for name, M in G.items()})
+    assert found.value("Your model", "G4").startswith(f"Reduced from {states} to {order} states")
+    shown = np.array(found.value(*named(EXAMPLES, "your_reduced_matrices")), object)
+    S = shown[: order + channels, : order + channels].astype(float)
+    reduced = control.ss(S[:order, :order], S[:order, order:], S[order:, :order], S[order:, order:])
+    s = 1j * np.append(0, np.geomspace(1e-2, 1e4, 2_000))
+    gaps = (control.ss(*G.values()) - reduced)(s, squeeze=False).transpose(2, 0, 1)
+    error, bound = (found.value(*named(EXAMPLES, f"your_{x}")) for x in ("error", "bound"))
+    assert error == pytest.approx(np.linalg.norm(gaps, 2, axis=(1, 2)).max(), rel=1e-3, abs=1e-9)
+    assert error <= bound * (1 + 1e-9) + 1e-12
+    assert found.value("Your model", "C67:C67") == "x1"
+    assert found.value("Your model", f"B{68 + order}") == "y1"
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        {"your_expression": "'-2exp(-5s)/((10s+1)(s+1)(0.1s+1)(0.02s+1))"},
+        {"your_expression": "0.1/((z-0.9)(z-0.5)(z-0.2)z)", "your_dt": 0.1},
+        {"your_expression": "1/(s(s+1)(s+2)(s+30))"},
+    ],
+)
+def test_your_model_takes_an_expression(cells, tmp_path):
+    found = edited(tmp_path, **cells)
+    assert found.value("Your model", "B3:G4")[1][-1] == "Reduced from 4 to 3 states."
+    lines = [c for title, _, c in plotted(EXAMPLES, found) if title in ("Step response", "Phase")]
+    assert len(lines) == 8 and all(isinstance(x, float) for line in lines for x in line)
+
+
+def test_what_is_left_of_a_larger_model_is_refused(tmp_path):
+    assert "earlier model" in edited(tmp_path, your_A=[[-1, 0], [0, -2]]).value("Your model", "B3")
 
 
 def blanks_as_zeros(value):
@@ -137,6 +197,16 @@ def cut_short(value):
     return value
 
 
+def without_blank_end(value):
+    is_blank = isinstance(value, list) and all(cell is None for cell in value[-1])
+    return value[:-1] if is_blank else value
+
+
+def without_blank_right(value):
+    is_blank = isinstance(value, list) and all(row[-1] is None for row in value)
+    return [row[:-1] for row in value] if is_blank else value
+
+
 def faulty(before=lambda value: value, after=lambda value: value):
     """The functions, as a host with a fault would call them."""
 
@@ -153,15 +223,17 @@ def faulty(before=lambda value: value, after=lambda value: value):
         (faulty(before=errors_as_numbers), ["An error value", "Nor is an error"]),
         (faulty(after=first_cell), ["An array result", "Such a model fills"]),
         (FUNCTIONS | {"LTI.PAD": lambda values, *_: values}, ["A fixed range"]),
+        (faulty(before=without_blank_end), ["A range keeps its blank last row"]),
+        (faulty(before=without_blank_right), ["A range keeps its blank last column"]),
         (faulty(before=cut_short), ["So does such a model"]),
         (FUNCTIONS | {"LTI.TF": lambda *_: CellError("#NAME?")}, ["A name with a dot"]),
     ],
-    ids=["blanks", "errors", "arrays", "resizing", "long texts", "dots"],
+    ids=["blanks", "errors", "arrays", "resizing", "last row", "last column", "long texts", "dots"],
 )
 def test_the_self_check_finds_a_fault_in_the_host(functions, claims, tmp_path):
     with new_book(path := tmp_path / "start.xlsx") as book:
         write_self_check(book)
-    summary, _, *rows = recalculate(path, functions=functions).value("Self-check", "B4:C21")
+    summary, _, *rows = recalculate(path, functions=functions).value("Self-check", "B4:C23")
     assert summary[0].startswith("A check failed")
     assert [row[1] for claim in claims for row in rows if row[0].startswith(claim)] == (
         ["fail"] * len(claims)
@@ -172,7 +244,7 @@ def test_the_formulas_to_copy_are_stored_to_spill():
     """Excel shows any other call as `=@BALRED(…)`, and no spill can start in merged cells."""
     parts, book = read_parts(EXAMPLES), openpyxl.load_workbook(EXAMPLES)
     assert b"XLDAPR" in parts["xl/metadata.xml"]
-    for name in ("Start", "Tutorial", "BALRED", "MINREAL", "Toolbox", "Process"):
+    for name in ("Start", "Tutorial", "BALRED", "MINREAL"):
         xml = parts[f"xl/worksheets/sheet{book.sheetnames.index(name) + 1}.xml"].decode()
         calls = re.findall(r"<c ([^>]*)><f([^>]*)>[^<]*_xll", xml)
         assert calls
@@ -208,25 +280,33 @@ def test_each_published_result_is_also_shown_as_numbers_and_in_factors(report):
     ]
 
 
-def test_the_drive_goes_from_ten_states_to_nine_to_four(report):
-    assert report.value("Drive plant", "C31:C32") == [[10], [9]]
-    assert report.value("Drive", "C17:C18") == [["pass"], [4]]
-    assert report.value("Drive", "D18") == "by truncate"
-    assert report.value("Drive", "E21:E30") == [["pass"]] * 10
-    # In the steady state, the torque only overcomes the load's friction of 0.16 N m s/rad.
-    gains = metrics(report.value(*named(EXAMPLES, "comparison")))["dc_gain"]
-    assert gains[:2] == pytest.approx([1 / 0.16] * 2, rel=1e-4)
+def test_the_drive_passes_and_shows_its_response_to_a_load(report):
+    assert report.value("Drive", "E28:E37") == [["pass"]] * 10
+    t, _, speed, _ = (c for title, _, c in plotted(EXAMPLES, report) if "load" in title)
+    # The integral action must at last supply the 1 N m, at 4 N m for each radian that was lost.
+    assert np.trapezoid(speed, t) == pytest.approx(-1 / 4, rel=0.02)
 
 
 def test_the_process_gets_pi_settings_with_the_margins_of_the_exact_delay(report):
     (gain,), (delay,), (tau,) = report.value("Process", "C9:C11")
     Kc, Ti = tau / (gain * 2 * delay), min(tau, 8 * delay)
-    assert report.value("Process", "C20:C21") == [[pytest.approx(Kc)], [pytest.approx(Ti)]]
+    assert report.value("Process", "C15:C16") == [[pytest.approx(Kc)], [pytest.approx(Ti)]]
     s = 1j * np.geomspace(0.01, 1, 100_001)
     L = Kc * (1 + 1 / (Ti * s)) * 2 * np.exp(-1.5 * s) / ((10 * s + 1) * (5 * s + 1) * (2 * s + 1))
     wanted = np.degrees(np.angle(-L[np.abs(np.abs(L) - 1).argmin()]))
-    found = metrics(report.value("Process", "B28:E39"))["phase_margin_deg"][0]
-    assert found == pytest.approx(wanted, abs=0.01)
+    assert report.value("Process", "C23") == pytest.approx(wanted, abs=0.01)
+
+
+def test_a_level_loop_gets_the_settings_for_an_integrator(tmp_path):
+    found = edited(tmp_path, **{"Process!B5": "0.02exp(-5s)/(s(20s+1))"})
+    assert found.value("Process", "C15:C16") == [[pytest.approx(1)], [pytest.approx(200)]]
+    assert found.value("Process", "C21") == "yes" and found.value("Process", "C23") > 40
+
+
+def test_the_fit_follows_its_log_and_the_family_passes(report):
+    _, _, measured, fitted = (c for title, _, c in plotted(EXAMPLES, report) if "fit over" in title)
+    assert np.std(np.subtract(measured, fitted)) == pytest.approx(0.3, rel=0.15)
+    assert (report.value("Family", "C12"), report.value("Family", "E24")) == (2, "pass")
 
 
 def test_calc_agrees_and_its_own_copies_recalculate(calc, tmp_path):
@@ -247,19 +327,23 @@ def test_calc_agrees_and_its_own_copies_recalculate(calc, tmp_path):
 
 def test_the_drive_fails_its_checks_when_it_should(calc):
     with calc.open(EXAMPLES) as book:
-        book.set("Drive!C5", 3)
-        assert (book.get("Drive!C17"), book.get("Drive!E24")) == ("fail", "fail")
-        book.set("Drive!C5", 4)
-        book.set("Drive loop!C6", 5)  # past the gain margin of 12.7 dB
-        assert book.get("Drive loop!G10:H10") == [["no", "no"]]
-        assert (book.get("Drive!C17"), book.get("Drive!E28")) == ("fail", "fail")
-        assert book.errors() == {}
+        book.set("Drive!C25", 1)
+        assert book.get("Drive!E37") == "fail"
+        book.set("Drive!C25", 5)
+        book.set("Drive!C22", "3 + 4/s")  # At twice this gain, the loop is unstable.
+        assert (book.get("Drive!E35"), book.errors()) == ("fail", {})
+
+
+def test_a_typo_in_calc_gives_one_message(calc):
+    with calc.open(EXAMPLES) as book:
+        book.set("Process!B5", "1/2s")
+        assert [place for place in book.errors() if place.startswith("Process!")] == ["Process!B3"]
 
 
 def test_the_spilling_examples_follow_their_inputs_in_calc(calc):
     with calc.open(EXAMPLES) as book:
-        book.set("Start!B6", 3)
-        assert book.get("Start!C7") == "600 / ((s + 1) (s + 5) (s + 30))"
+        book.set("Start!B16", 3)
+        assert book.get("Start!C17") == "600 / ((s + 1) (s + 5) (s + 30))"
         book.set("Tutorial!E7", 5)
         assert book.get("Tutorial!G10").startswith("// plant: 5 state")
         book.set("BALRED!R6", 1)

@@ -12,6 +12,7 @@ from tests.support.processes import ROOT
 from tests.support.studies import Study, built
 from tests.workbook.books import read_parts
 from xlreduce import FUNCTIONS, CellError
+from xlreduce.cells.model_text import read_model
 from xlreduce.core.models import StateSpace
 from xlreduce.hosts.workbook import recalculate
 from xlreduce.study.partner import Partner
@@ -26,7 +27,11 @@ def lags(states, inputs, outputs):
 
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
-    return built(lags(8, 2, 2), tmp_path_factory.mktemp("live"), partner=Partner(typed="0.5/s"))
+    return built(
+        lags(8, 2, 2),
+        tmp_path_factory.mktemp("live"),
+        partner=Partner(typed="0.5/s", model=read_model("0.5/s", "K")),
+    )
 
 
 @pytest.fixture(scope="module")

@@ -1,11 +1,7 @@
-"""The Drive sheets of the examples: a study of a speed loop, from torque demand to load speed."""
+"""The Drive sheet of the examples: a speed loop that is built from named parameters and blocks."""
 
-import numpy as np
-
-from tools.examples.sheets import shown_model
-from xlreduce.study.partner import Partner
-from xlreduce.study.plan import Plan
-from xlreduce.study.workbook import write_study_sheets
+from tools.examples.job import Job, end_of_step
+from xlreduce.study.charts import draw
 from xlreduce.study.writer import Block, Book, Sheet
 
 # The value, unit and meaning of each name.
@@ -19,74 +15,59 @@ _DRIVE_PARAMETERS: dict[str, tuple[float, str, str]] = {
     "Tc": (0.0005, "s", "Converter lag"),
     "Ts": (0.02, "s", "Speed sensor lag"),
     "wf": (900, "rad/s", "Anti-alias filter corner"),
-    "wz": (35.02, "rad/s", "Spurious zero, from identification"),
-    "wp": (35, "rad/s", "Spurious pole, from identification"),
 }
 _DRIVE_BLOCKS = {
     "current": ("feedback(wa^2/(s*(s + 1.4*wa)), 1)", "Current loop"),
     "converter": ("1/(Tc*s + 1)", "Converter"),
     "shaft": ("c*s + k", "Shaft torque for a twist"),
-    "drivetrain": ("shaft/((Jm*s^2 + shaft)*(Jl*s + b) + Jm*s*shaft)", "Load speed for a torque"),
-    "sensor": ("1/(Ts*s + 1)", "Speed sensor"),
-    "filter": ("wf^2/(s^2 + sqrt(2)*wf*s + wf^2)", "Anti-alias filter"),
-    "pair": ("(s + wz)/(s + wp)", "Near-cancelling pair"),
+    "inertia": ("(Jm*s^2 + shaft)*(Jl*s + b) + Jm*s*shaft", "The two masses"),
+    "sensor": ("wf^2/((s^2 + sqrt(2)*wf*s + wf^2)*(Ts*s + 1))", "Sensor and its filter"),
+    "from_demand": ("sensor*shaft/inertia*converter*current", "Speed for a torque demand"),
+    "from_load": ("-1*sensor*(Jm*s^2 + shaft)/inertia", "Speed for a load torque"),
+    "controller": ("1 + 4/s", "The speed controller"),
 }
-_DRIVE_EXPRESSION = "pair*filter*sensor*drivetrain*converter*current"
-_DRIVE_PLAN = Plan(
-    states=9,
-    outputs=1,
-    inputs=1,
-    order=4,
-    swept_orders=list(range(1, 10)),
-    dt=0.0,
-    max_matrix_order=9,
-    frequencies=[float(f"{w:.5g}") for w in np.geomspace(0.1, 1_000, 241)],
-    time_points=201,
-    end_time=2.0,
-    tried_methods=("hankel", "truncate", "matchdc"),
-    partner=Partner(typed="1 + 4/s"),
-)
 
 
 def write_drive(book: Book) -> None:
-    sheet = Sheet(book, "Drive plant", (1.5, 18, 48, 12, 36))
-    note = "From torque demand (N m) to measured load speed (rad/s). The parameters are invented."
-    sheet.title("The speed loop of an industrial drive: the plant", note)
-    plant = _write_plant(sheet, _write_names(sheet))
-    description = (
-        "The plant of the sheet before this one, after MINREAL, under a PI controller. For its "
-        "loop, orders, reduced model and code, right-click a tab and unhide the other Drive sheets."
+    note = "From torque demand and load torque (N m) to speed (rad/s). The numbers are invented."
+    job = Job(book, "Drive", (1.5, 24, 11, 8, 8, 26, 11, 27, 2), "The speed loop of a drive", note)
+    sheet = job.sheet
+    sheet.native.set_zoom(85)
+    names = _write_names(sheet)
+    full = job.value("full model", f'LTI.MODEL({{"from_demand","from_load"}},{names})')
+    controller = job.value("controller", f'LTI.MODEL({{"controller";"0"}},{names})')
+
+    sheet.heading(
+        sheet["B24:H24"], "Reduce it with BALRED, and check it in its loop with LTI.CHECK"
     )
-    title = "The speed loop of an industrial drive: is order 4 enough?"
-    record = [("Model", f"the sheet {sheet.name}")]
-    details = write_study_sheets(book, _DRIVE_PLAN, str(plant), title, description, record, "Drive")
-    for detail in details:
-        detail.hide()
+    order = job.input("C25", "States to keep", 5)
+    reduced = job.value("reduced model", f"BALRED({full},{order})")
+    job.show(sheet["D25"], job.value("states", f'"of "&LTI.GET({full},"order")'), "hint")
+    job.show_checks(sheet["B27"], f"LTI.CHECK({full},{reduced},0,{controller},1,1,{{0.5,2}})", 9)
+
+    charts = []
+    times = job.times(end_of_step(f"LTI.LOOP({full},{controller})"))
+    for title, kind, input in (
+        ("Speed after a step in its reference", "reference", 1),
+        ("Speed after a load of 1 N m", "disturbance", 2),
+    ):
+        lines = {
+            name: (f'LTI.LOOP({model},{controller},"{kind}")', name)
+            for name, model in (("full", full), ("reduced", reduced))
+        }
+        charts.append(job.step_chart(title, times, lines, f",{input}"))
+    draw(sheet, sheet["J4"], charts, per_row=1)
+    job.finish()
 
 
 def _write_names(sheet: Sheet) -> Block:
-    sheet.heading(sheet["B4:E4"], "Parameters and blocks, by name")
-    sheet.fill(sheet["B5"], [["Name", "Value", "Unit", "Meaning"]], "header left")
+    sheet.heading(sheet["B4:H4"], "Parameters and blocks, by name, for LTI.MODEL")
+    sheet.fill(sheet["B5"], [["Name", "Value", None, None, None, "Unit", "Meaning"]], "header left")
     blocks = {name: (text, None, meaning) for name, (text, meaning) in _DRIVE_BLOCKS.items()}
-    rows: list[tuple[str, tuple[float | str, str | None, str]]]
     rows = [*_DRIVE_PARAMETERS.items(), *blocks.items()]
     for k, (name, (value, unit, meaning)) in enumerate(rows):
         row = sheet["B6"].at(k)
         sheet.put(row, name)
-        sheet.put(row.at(0, 1), value, "input text")
-        sheet.fill(row.at(0, 2), [[unit, meaning]], "note")
+        sheet.put(row.at(0, 1, 1, 4), value, "input text")
+        sheet.fill(row.at(0, 5), [[unit, meaning]], "note")
     return sheet["B6"].at(0, 0, len(rows), 2)
-
-
-def _write_plant(sheet: Sheet, names: Block) -> Block:
-    sheet.heading(sheet["B25:E25"], "The blocks in series")
-    model = f'LTI.MODEL("{_DRIVE_EXPRESSION}",{names.address})'
-    whole = shown_model(sheet, sheet["B27:E27"], model).address
-
-    sheet.heading(sheet["B29:E29"], "MINREAL cancels the near pair")
-    sheet.fill(sheet["B30"], [["Tolerance (rad/s)"], ["Order before"], ["Order after"]], "plain")
-    tolerance = sheet.put(sheet["C30"], 0.1, "input").address
-    plant = shown_model(sheet, sheet["B35:E35"], f"MINREAL({whole},{tolerance})")
-    for address, model in (("C31", whole), ("C32", plant.address)):
-        sheet.formula(sheet[address], f'LTI.GET({model},"order")', "verdict")
-    return plant

@@ -1,63 +1,73 @@
 """The Process sheet of the examples: from a process, to a lag with dead time, to PI settings."""
 
-from tools.examples.sheets import shown_formula, shown_model
+from tools.examples.job import Job, end_of_step
 from xlreduce.formulas.catalog import COMPARE_HEADER
-from xlreduce.study.charts import Axis, Chart, Series, draw
-from xlreduce.study.curves import CurvesSheet, number
-from xlreduce.study.working import COMPARE_METRICS
-from xlreduce.study.writer import Book, Sheet
+from xlreduce.study.charts import draw
+from xlreduce.study.working import COMPARE_METRICS, compare_cell
+from xlreduce.study.writer import Block, Book
 
-_EXAMPLE_PROCESS = "2exp(-1.5s)/((10s+1)(5s+1)(2s+1))"
-_FIT_ROWS = 8
-_PROCESS_TIME_POINTS = 101
+_FIGURES = {
+    "closed_loop_stable": "Stable",
+    "gain_margin_db": "Gain margin (dB)",
+    "phase_margin_deg": "Phase margin (°)",
+    "overshoot_pct": "Overshoot (%)",
+    "settling_time": "Settling time (s)",
+}
+_NEEDS_TIME = "Error: the process has no dead time, so type a closed-loop time constant"
 
 
 def write_process(book: Book) -> None:
-    sheet = Sheet(book, "Process", (1.5, 20, 13, 13, 13, 30, 2))
-    sheet.title("From a process to PI settings", "Times are in seconds. The process is invented.")
-    sheet.heading(sheet["B4:F4"], "1. The process: stable, with no integrator")
-    process = sheet.put(sheet["B5:F5"], _EXAMPLE_PROCESS, "input text").address
+    note = "Times are in seconds. The process must be stable, but may have one integrator."
+    job = Job(book, "Process", (1.5, 28, 12, 12, 30, 2), "From a process to PI settings", note)
+    sheet = job.sheet
+    sheet.heading(sheet["B4:E4"], "1. The process")
+    process = sheet.put(sheet["B5:E5"], "2exp(-1.5s)/((10s+1)(5s+1)(2s+1))", "input text")
 
-    sheet.heading(sheet["B7:F7"], "2. The nearest lag with dead time")
-    table = sheet["B9"].at(0, 0, _FIT_ROWS, 2)
-    shown_formula(sheet, table, f"LTI.PAD(LTI.DEADTIME({process}),{_FIT_ROWS},2)", "left")
-    sheet.round_display(table.column(1))
-    gain, delay, tau, fit = (table.at(k, 1).address for k in (0, 1, 2, _FIT_ROWS - 1))
+    sheet.heading(sheet["B7:E7"], "2. The nearest lag with dead time, by LTI.DEADTIME")
+    table = job.table(f"LTI.DEADTIME({process})", 8, 2)
+    gain, delay, tau, fit = (table.at(k, 1) for k in (0, 1, 2, 7))
+    sheet.fill(sheet["B8"], [["Model"], ["Gain"], ["Delay"], ["Time constant"]], "plain")
+    for k, cell in enumerate((fit, gain, delay, tau)):
+        job.show(sheet["C8"].at(k), cell, "result" if k else "left")
 
-    sheet.heading(sheet["B18:F18"], "3. PI settings by Skogestad's SIMC rule")
-    sheet.fill(sheet["B19"], [["tc"], ["Kc"], ["Ti"]], "plain")
-    sheet.formula(sheet["C19"], delay, "input text")
-    sheet.formula(sheet["C20"], f"{tau}/({gain}*(C19+{delay}))", "left")
-    sheet.formula(sheet["C21"], f"MIN({tau},4*(C19+{delay}))", "left")
-    sheet.round_display(sheet["C19:C21"])
-    notes = "closed-loop time constant: longer is more robust", "gain", "integral time"
-    sheet.fill(sheet["D19"], ([note] for note in notes), "note")
-    call = 'LTI.MODEL("Kc*(1+1/(Ti*s))",B19:C21)'
-    controller = shown_model(sheet, sheet["B24:F24"], call).address
+    sheet.heading(sheet["B13:E13"], "3. PI settings by Skogestad's SIMC rule")
+    asked = job.input(
+        "C14", "Closed-loop time constant", None, "longer is safer; blank is the delay"
+    )
+    controller = _write_settings(job, process, gain, delay, tau, asked)
 
-    sheet.heading(sheet["B26:F26"], "4. The loop on the process (full), and on its fit (reduced)")
-    figures = sheet["B28"].at(0, 0, len(COMPARE_METRICS) + 1, len(COMPARE_HEADER))
-    call = f"LTI.PAD(LTI.COMPARE({process},{fit},{controller}),{figures.height},{figures.width})"
-    sheet.round_display(sheet.style_header(shown_formula(sheet, figures, call, "result")).body)
-    models = {"process": str(sheet[process]), "fit": str(sheet[fit])}
-    _write_step_charts(sheet, models, str(sheet[controller]), f"6*({sheet[tau]}+{sheet[delay]})")
-
-
-def _write_step_charts(sheet: Sheet, models: dict[str, str], controller: str, end: str) -> None:
-    columns = CurvesSheet(Sheet(sheet.book, "Process curves"), _PROCESS_TIME_POINTS)
-    times = columns.times(end, _PROCESS_TIME_POINTS)
-
-    def series(name: str, model: str, style: str) -> Series:
-        table = columns.table(f"LTI.STEP({model},{times.address})", times.height, 2)
-        response = columns.plotted(name, number(table.column(1).address), times.height)
-        return Series(name, times, response, style)
+    sheet.heading(sheet["B19:E19"], "4. The loop, by LTI.COMPARE")
+    sheet.header(sheet["B20"], "Around the", "process", "fit")
+    call = f"LTI.COMPARE({process},{fit},{controller})"
+    figures = job.table(call, len(COMPARE_METRICS) + 1, len(COMPARE_HEADER))
+    for row, (metric, label) in enumerate(_FIGURES.items(), 21):
+        sheet.put(sheet[f"B{row}"], label)
+        for column, model in zip("CD", ("full", "reduced"), strict=True):
+            job.show(sheet[f"{column}{row}"], compare_cell(metric, model, figures))
 
     charts = []
     for title, form in (("Open loop", "{}"), ("PI control", f"LTI.LOOP({{}},{controller})")):
-        columns.group(title)
-        lines = [
-            series(name, form.format(model), style)
-            for (name, model), style in zip(models.items(), ("full", "reduced"), strict=True)
-        ]
-        charts.append(Chart(title, Axis("time (s)", minimum=0), Axis("step response"), lines))
-    draw(sheet, sheet["H4"], charts, per_row=1)
+        lines = {"process": (form.format(process), "full"), "fit": (form.format(fit), "reduced")}
+        charts.append(job.step_chart(title, job.times(end_of_step(form.format(fit))), lines))
+    draw(sheet, sheet["G4"], charts, per_row=1)
+    job.finish()
+
+
+def _write_settings(
+    job: Job, process: Block, gain: Block, delay: Block, tau: Block, asked: Block
+) -> Block:
+    """Behind an integrator, the lag counts as more delay. Return the controller."""
+    sheet, value = job.sheet, job.columns.value
+    integrates = value("integrates", f'COUNT(LTI.GET({process},"dcgain"))=0')
+    lag = value("dead time", f"N({delay})+IF({integrates},N({tau}),0)")
+    total = f"{lag}+IF(N({asked})>0,{asked},{lag})"
+    time = job.value("with the time constant", f'IF({total}>0,{total},"{_NEEDS_TIME}")')
+    Kc = value("Kc", f"IFERROR(IF({integrates},1,{tau})/({gain}*{time}),0)")
+    Ti = value("Ti", f"IFERROR(IF({integrates},4*{time},MIN({tau},4*{time})),0)")
+    Ki = value("Ki", f"IFERROR(IF({Ti}>0,{Kc}/{Ti},1/({gain}*{time})),0)")
+    sheet.fill(sheet["B15"], [["Gain, Kc"], ["Integral time, Ti"], ["Controller"]], "plain")
+    controller = job.value("controller", f"LTI.TF({Kc}*{{1,0}}+{Ki}*{{0,1}},{{1,0}})")
+    job.show(sheet["C15"], Kc)
+    job.show(sheet["C16"], Ti)
+    job.show(sheet["C17"], job.value("in factors", f"LTI.EXPORT({controller})"), "left")
+    return controller

@@ -1,9 +1,8 @@
 """The self-check of the examples: claims about the add-in that only its host can confirm."""
 
+from tools.examples.job import MISSING
 from tools.examples.published import MINREAL_CASES
 from xlreduce.study.writer import Block, Book, Sheet, is_live
-
-SELF_CHECK_SHEET = "Self-check"
 
 _IS_CANCELLED_MODEL = f'&""="{MINREAL_CASES[0].expected}"'
 _LAG_MODEL = "LTI.TF(1,{1,1})"
@@ -12,7 +11,7 @@ _MEDIUM_MODEL = 'LTI.TF(1,"[1"&REPT(" 0",100)&"]")'
 _LONG_MODEL = f"LTI.SS({_MEDIUM_MODEL})"
 
 
-def _self_checks(blanks: Block, padded: Block, long_model: Block) -> dict[str, str]:
+def _self_checks(blanks: Block, padded: Block, long_model: Block, edges: Block) -> dict[str, str]:
     """Each claim, with a formula that tests it."""
     parts = ",".join(f'LTI.GET(LTI.TF(6,{{1,3,2}}),"{name}")' for name in "ABC")
     # Calc passes an error on without calling the function. Excel lets the function name it.
@@ -28,6 +27,12 @@ def _self_checks(blanks: Block, padded: Block, long_model: Block) -> dict[str, s
         + _IS_CANCELLED_MODEL,
         "A blank in a range arrives as a blank, not as 0": f"MINREAL({blanks.address})"
         + _IS_CANCELLED_MODEL,
+        "A range keeps its blank last row": (
+            f'SUM(LTI.GET(LTI.SS({edges.at(0, 0, 2, 2).address},{{0;1}},{{1,0}}),"order"))=2'
+        ),
+        "A range keeps its blank last column": (
+            f'SUM(LTI.GET(LTI.SS({edges.at(-1, 1, 2, 2).address},{{1;0}},{{0,1}}),"order"))=2'
+        ),
         "An error value is never read as a number": refused("LTI.TF(NA(),{1,1})"),
         "Nor is an error among other cells": refused("MINREAL(IF({1,1;1,0},1,NA()))"),
         "An array result passes whole into another function": (
@@ -55,9 +60,9 @@ def _self_checks(blanks: Block, padded: Block, long_model: Block) -> dict[str, s
     }
 
 
-def write_self_check(book: Book) -> None:
+def write_self_check(book: Book) -> Sheet:
     """Write each check with its result. The name `self_check` sums them up in a line."""
-    sheet = Sheet(book, SELF_CHECK_SHEET, (1.5, 66, 12, 3, 6, 6, 6))
+    sheet = Sheet(book, "Self-check", (1.5, 66, 12, 3, 6, 6, 6))
     note = "In Protected View these are stored results: choose Enable Editing first."
     sheet.title("Is the add-in working in this program?", note)
     blanks, padded, long_model = sheet["E7:G8"], sheet["E11:G13"], sheet["E16:E17"]
@@ -66,9 +71,13 @@ def write_self_check(book: Book) -> None:
     sheet.put(padded.at(-1), "A padded 2 × 2 matrix", "note")
     sheet.padded_array(padded, 'LTI.GET(LTI.SS({-1,0;0,-2},{1;1},{1,1}),"A")')
     sheet.put(long_model.at(-1), "A long model, not shown", "note")
-    sheet.spill(long_model, _LONG_MODEL, "hidden")
+    sheet.spill(long_model, _LONG_MODEL, "model text")
 
-    checks = _self_checks(blanks, padded, long_model)
+    edges = sheet["E21"]
+    sheet.put(edges.at(-2), "Ranges with a blank edge", "note")
+    sheet.fill(edges.at(-1), [[None, 0], [0, 1]], "result")
+
+    checks = _self_checks(blanks, padded, long_model, edges)
     results = sheet["C6"].at(0, 0, len(checks))
     loaded = f'{results.at().address}="pass"'
     for k, (claim, test) in enumerate(checks.items()):
@@ -81,12 +90,13 @@ def write_self_check(book: Book) -> None:
     book.define("self_checks", results)
 
     well = f"All is well: the add-in passes all {len(checks)} checks in this program."
-    missing = "The add-in is missing, so nothing is calculated. The README says how to set it up."
-    failed = "A check failed. Do not rely on the results in this program; please report which one."
+    claim = f'INDEX({results.column(-1).address},MATCH("fail",{results.address},0))'
+    failed = f'"A check failed. Do not rely on the results here, and please report it: "&{claim}'
     summary = (
         f'IF(COUNTIF({results.address},"pass")={len(checks)},"{well}",'
-        f'IF({results.at().address}="not loaded","{missing}","{failed}"))'
+        f'IF({results.at().address}="not loaded","{MISSING}",{failed}))'
     )
     frozen = "This copy holds values only, so it needs no add-in and checks none."
     summary = f'IF({is_live(results.at().address)},{summary},"{frozen}")'
     book.define("self_check", sheet.formula(sheet["B4"], summary, "label"))
+    return sheet

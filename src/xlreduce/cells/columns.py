@@ -16,10 +16,10 @@ _SECONDS_PER_DAY = 86_400
 # The dates of 1982 to 2064, as a spreadsheet stores them.
 _DATES = 30_000, 60_000
 # A clock that logs ticks in one of these numbers of milliseconds. Read as seconds, a tick that is
-# stored in days would mean a sampling rate that nobody chooses, such as 86,400 Hz or 1,440 Hz.
-_CLOCK_TICKS = {1, 2, 5, 10, 20, 25, 50, 100, 200, 250, 500}
-_CLOCK_TICKS |= {1_000 * seconds for seconds in (1, 2, 3, 5, 10, 15, 20, 30, 60, 120, 300, 600)}
-_TICKS_WITH_DATES = {900_000, 1_800_000, 3_600_000}
+# stored in days would mean a sampling rate that nobody chooses, such as 86,400 Hz.
+_FAST_TICKS = (1, 2, 5, 10, 20, 25, 50, 100, 200, 250, 500, 1e3, 2e3, 3e3, 5e3, 1e4, 15e3)
+# These would mean rates that are only rare, such as 1,440 Hz; and the last, such as 96 Hz.
+_SLOW_TICKS, _SLOWEST_TICKS = (2e4, 3e4, 6e4, 12e4, 3e5, 6e5), (9e5, 18e5, 36e5)
 
 
 def read_columns(**arguments: Value) -> list[Matrix]:
@@ -54,7 +54,8 @@ def _numbers(value: Value, name: str) -> tuple[Matrix, range]:
         cell = cell_at(cells, rows[i], columns[j])
         raise ModelError(
             f"{name} must be numbers, but {position(rows[i], columns[j])} holds "
-            f"{'a blank' if is_blank(cell) else described(cell)}; correct or delete that row"
+            f"{'a blank' if is_blank(cell) else described(cell)}; "
+            "give a number there, or delete that row"
         )
     return (values.T, columns) if len(rows) == 1 else (values, rows)
 
@@ -76,17 +77,25 @@ def in_seconds(times: Vector) -> tuple[Vector, bool]:
     >>> in_seconds(0.5 + np.arange(3) / 1440)
     (array([  0.,  60., 120.]), True)
     """
-    seconds, has_date = (times - times[0]) * _SECONDS_PER_DAY, _DATES[0] < times[0] < _DATES[1]
-    if len(times) < 3 or not (has_date or 0 <= times[0] <= 1) or not 0 < seconds[-1] < 1e9:
+    seconds, steps = (times - times[0]) * _SECONDS_PER_DAY, np.diff(np.unique(times))
+    has_date = _DATES[0] < times[0] < _DATES[1]
+    if len(steps) < 2 or not (has_date or 0 <= times[0] <= 1) or seconds[-1] > 1e9:
         return times, False
     ticks = np.rint(1e3 * seconds)
-    if np.abs(1e3 * seconds - ticks).max() < (5e-3 if has_date else 1e-5):
-        tick = np.gcd.reduce(ticks.astype(np.int64))
-        is_clock = tick in _CLOCK_TICKS or (has_date and tick in _TICKS_WITH_DATES)
-        return (ticks / 1e3, True) if is_clock else (times, False)
-    # A finer clock: as seconds, these would be minute steps, late in a day, with endless digits.
-    is_fine = np.median(np.diff(seconds)) < 100 and np.abs(times - times.round(7)).max() > 1e-9
-    return (seconds, True) if has_date and is_fine else (times, False)
+    is_whole = np.abs(1e3 * seconds - ticks).max() < (5e-3 if has_date else 1e-5)
+    tick = np.gcd.reduce(ticks.astype(np.int64)) * is_whole
+    if tick in _FAST_TICKS + _SLOW_TICKS * bool(times[0]) + _SLOWEST_TICKS * bool(has_date):
+        return ticks / 1e3, True
+    if tick in _SLOW_TICKS + _SLOWEST_TICKS * bool(times[0]):
+        raise ModelError(
+            "times could be times of day or seconds; multiply times of day by 86400, or add 100 to "
+            "seconds"
+        )
+    # Rounded dates still keep their clock's pace. As seconds, finer ones would have endless digits.
+    pace = 1e3 * _SECONDS_PER_DAY * steps[steps < 2.5 * np.median(steps)].mean()
+    is_rounded = np.isclose(pace, _FAST_TICKS[-6:] + _SLOW_TICKS + _SLOWEST_TICKS, 3e-3).any()
+    is_fine = pace < 1e5 and not is_whole and np.abs(times - times.round(7)).max() > 1e-9
+    return (seconds, True) if has_date and (is_rounded or is_fine) else (times, False)
 
 
 def refuse_measurements(value: Value, name: str) -> None:
@@ -102,5 +111,5 @@ def refuse_measurements(value: Value, name: str) -> None:
     if is_monotonic and sizes.max() < 1e3 * sizes.min():  # A polynomial's grow far faster.
         raise ModelError(
             f"{name} holds columns of numbers, and no model; fit one to a record with LTI.FITTIME "
-            "or to a frequency response with LTI.FITBODE, and run one on an input with LTI.SIM"
+            "or to a Bode plot with LTI.FITBODE, and run one by LTI.SIM(model, times, input)"
         )

@@ -201,6 +201,9 @@ def _not_a_model_error(name: str, value: Value, cells: list[object]) -> ModelErr
             f"{name} must be one model, but has more beside its expression; select only that, or "
             "join a range of them with LTI.SS(range)"
         )
+    if "model" in filled:
+        place = f"INDEX(…,{cells.index('model') + 1},2)"
+        return ModelError(f"{name} is a whole table; give its cell beside the word model, {place}")
     refuse_measurements(value, name)
     found = f"it holds {described(filled[0])}" if filled else "it is blank"
     if any(number(cell) is not None or literals.is_literal(cell) for cell in filled):

@@ -12,7 +12,10 @@ _MINUS_SIGNS = str.maketrans(dict.fromkeys("\u2212\u2013\u2012\u2010\u2011\ufe63
 # Full-width forms, as East Asian keyboards type them. Their comma is never a decimal one.
 _FULL_WIDTH_FORMS = {code + 0xFEE0: code for code in range(0x21, 0x7F) if chr(code) != ","}
 # A Markdown code fence or backtick. A fence may name a language, with or without a newline after.
-_OPENING_FENCE = re.compile(r"[\s\ufeff]*(?:(?:`{3,}|~{3,})(?:[A-Za-z]{2,20}(?=\s)(?! *=))?|`)")
+# Calc 7.4 leaves the apostrophe that is typed before a sign, which Excel takes away.
+_OPENING_FENCE = re.compile(
+    r"[\s\ufeff]*(?:(?:`{3,}|~{3,})(?:[A-Za-z]{2,20}(?=\s)(?! *=))?|`|['‘’](?=[-+−]))"
+)
 _TYPED_NUMBER = re.compile(
     r"([+-]?) ?([0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eEdD]([+-]?[0-9]+))?",
 )

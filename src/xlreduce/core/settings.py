@@ -8,15 +8,14 @@ step of a long loop.
 """
 
 import os
-import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
 _preferred_engine = ContextVar("preferred_engine", default="auto")
 
-# The event that cancels the calculation in this context, if it can be cancelled.
-CANCEL_REQUEST: ContextVar[threading.Event | None] = ContextVar("cancel_request", default=None)
+# This tells whether the calculation in this context has been cancelled.
+IS_CANCELLED: ContextVar[Callable[[], bool]] = ContextVar("is_cancelled", default=lambda: False)
 
 
 def chosen_engine() -> str:
@@ -40,5 +39,5 @@ class Cancelled(BaseException):
 
 
 def stop_if_cancelled() -> None:
-    if (request := CANCEL_REQUEST.get()) and request.is_set():
+    if IS_CANCELLED.get()():
         raise Cancelled

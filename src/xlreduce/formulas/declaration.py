@@ -85,7 +85,7 @@ class Function:
         missing = len(self.arguments) - len(values)
         if missing < 0:
             raise ModelError(f"too many arguments; the call is {self.signature}")
-        for value in values:
+        for value in values[self.name == "LTI.PAD" :]:  # That pads an error like any result.
             pass_on_error(_first_cell(value))
         try:
             formula = self.load()

@@ -9,62 +9,80 @@ does not slow the calculation, and its KeyboardInterrupt cannot land in the midd
 """
 
 import os
+import sys
 import threading
 from collections.abc import Callable
 from contextlib import suppress
 from contextvars import copy_context
 from queue import Empty, SimpleQueue
+from typing import cast
 
 from ..cells.values import Result
-from ..core.settings import CANCEL_REQUEST, stop_if_cancelled
+from ..core.settings import IS_CANCELLED, stop_if_cancelled
 
 # As much as a main thread has on Linux.
 _STACK_BYTES = 8 * 2**20
 # More would gain little: Python runs one thread at a time, and BLAS has threads of its own.
-_THREAD_COUNT = 4
+_THREAD_COUNT, _WORKER_NAME = 4, "xlreduce worker"
 # PyXLL can notice Esc only while Python runs on Excel's thread, so that wakes this often.
 _WAKE_SECONDS = 0.01
 
-_jobs: SimpleQueue[Callable[[], None]]
+_jobs: SimpleQueue[Callable[[], None] | None]
 
 
 def calculate(function: Callable[[], Result]) -> Result:
-    """Return the function's result. If the wait is interrupted, the function is cancelled."""
+    """Return the function's result. If the wait is interrupted, the function is cancelled.
+
+    PyXLL may raise KeyboardInterrupt again at each line of a handler. So nothing is left for this
+    thread to do: the function stops once it finds that this call is no longer on the stack.
+    """
     outcome: SimpleQueue[Result | BaseException] = SimpleQueue()
-    context, cancel = copy_context(), threading.Event()
+    context, thread, call = copy_context(), threading.get_ident(), sys._getframe()
+
+    def is_abandoned() -> bool:
+        frame = sys._current_frames().get(thread)
+        while frame and frame is not call:
+            frame = frame.f_back
+        return frame is None
 
     def job() -> None:
-        CANCEL_REQUEST.set(cancel)
+        IS_CANCELLED.set(is_abandoned)
         try:
             stop_if_cancelled()
             outcome.put(function())
         except BaseException as error:
             outcome.put(error)
 
-    try:
-        _jobs.put(lambda: context.run(job))
-        while True:
-            with suppress(Empty):
-                if isinstance(result := outcome.get(timeout=_WAKE_SECONDS), BaseException):
-                    raise result
-                return result
-    finally:
-        cancel.set()
-
-
-def _work() -> None:
+    _jobs.put(lambda: context.run(job))
     while True:
-        _jobs.get()()
+        with suppress(Empty):
+            if isinstance(result := outcome.get(timeout=_WAKE_SECONDS), BaseException):
+                raise result
+            return result
+
+
+class _Worker(threading.Thread):
+    def __init__(self) -> None:
+        super().__init__(name=_WORKER_NAME, daemon=True)
+        self.jobs = _jobs
+
+    def run(self) -> None:
+        while job := self.jobs.get():
+            job()
+            del job  # It would keep the call's cells alive until the next one.
 
 
 def _start_threads() -> None:
     """The stack size is a setting of the whole process, so it is put back at once."""
     global _jobs
+    for thread in threading.enumerate():
+        if thread.name == _WORKER_NAME:  # It is from before PyXLL reloaded this module.
+            cast("_Worker", thread).jobs.put(None)
     _jobs = SimpleQueue()
     previous = threading.stack_size(_STACK_BYTES)
     try:
-        for k in range(_THREAD_COUNT):
-            threading.Thread(target=_work, name=f"xlreduce {k + 1}", daemon=True).start()
+        for _ in range(_THREAD_COUNT):
+            _Worker().start()
     finally:
         threading.stack_size(previous)
 

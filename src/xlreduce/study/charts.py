@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from .writer import BLUE, FONT, GREEN, GREY, NAVY, ORANGE, RED, Block, Sheet
+from .writer import BLUE, FONT, GREEN, NAVY, ORANGE, RED, Block, Sheet
 
 _CHART_WIDTH, _CHART_HEIGHT = 364, 270
 
@@ -11,12 +11,16 @@ _LINE_STYLES = {
     "full": {"color": BLUE, "width": 3.0, "transparency": 55},
     "reduced": {"color": ORANGE, "width": 1.25, "dash_type": "dash"},
     "solid": {"color": NAVY, "width": 1.5},
-    "guide": {"color": GREY, "width": 1.25, "dash_type": "square_dot"},
     "limit": {"color": RED, "width": 1.25, "dash_type": "dash"},
     "phase margin": {"color": GREEN, "width": 2.25},
     "gain margin": {"color": RED, "width": 2.25},
 }
-_MARKER_STYLES = {"grey dots": ("#A6A6A6", 5), "blue dots": (BLUE, 5), "chosen": (ORANGE, 9)}
+_MARKER_STYLES = {
+    "grey dots": ("#A6A6A6", 5),
+    "blue dots": (BLUE, 5),
+    "chosen": (ORANGE, 9),
+    "small dots": (BLUE, 2),
+}
 _LABEL_FONT = {"name": FONT["font_name"], "size": 10, "color": "#404040"}
 _TITLE_FONT = _LABEL_FONT | {"size": 11, "color": NAVY}
 _LOG_AXIS_FORMAT = "[>=10000]0E+0;[<0.01]0E+0;General"
@@ -26,7 +30,10 @@ _PLOT_AREA = {"x": 0.23, "y": 0.12, "width": 0.71, "height": 0.58}
 
 @dataclass(frozen=True)
 class Series:
-    """A line or a set of dots. Calc updates a `name` from a cell, but not a chart's title."""
+    """A line or a set of dots. Its `style` may be a colour.
+
+    Calc updates a `name` from a cell, but not a chart's title.
+    """
 
     name: str | Block
     x: Block
@@ -79,8 +86,9 @@ def draw(
 def _series(series: Series) -> dict[str, object]:
     name = series.name if isinstance(series.name, str) else f"={series.name}"
     data = {"name": name, "categories": f"={series.x}", "values": f"={series.y}"}
-    if series.style in _LINE_STYLES:
-        return {**data, "line": _LINE_STYLES[series.style], "marker": {"type": "none"}}
+    if series.style not in _MARKER_STYLES:
+        line = _LINE_STYLES.get(series.style, {"color": series.style, "width": 1.5})
+        return {**data, "line": line, "marker": {"type": "none"}}
     colour, size = _MARKER_STYLES[series.style]
     solid = {"color": colour}
     marker = {"type": "circle", "size": size, "fill": solid, "border": solid}

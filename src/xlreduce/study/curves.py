@@ -109,10 +109,8 @@ def integer_axis(label: str, most: int) -> Axis:
     return Axis(label, minimum=0, step=1 if most <= 12 else None)
 
 
-def hankel_chart(columns: CurvesSheet, model: str, most: int, order: str) -> Chart:
-    """`model` has up to `most` states. It and `order` are formulas."""
-    columns.group("Hankel singular values")
-    table = columns.table(f"HSVD({model})", most, 4)
+def hankel_chart(columns: CurvesSheet, table: Block, order: str) -> Chart:
+    """`table` has the rows of HSVD, and `order` is a formula."""
     states, values = table.column(0), table.column(1)
     top = columns.value("largest", f"IF(MAX({values})>0,MAX({values}),1)")
     visible = f"IF(ISNUMBER({values}),{values}>{_MIN_PLOTTED_HSV}*{top})"
@@ -121,7 +119,7 @@ def hankel_chart(columns: CurvesSheet, model: str, most: int, order: str) -> Cha
         shown = f"{visible}*({states}{relation}N({order}))"
         series.append(columns.dots(name, shown, states, str(values), str(top), style))
     y = Axis("value (gain)", log=True)
-    return Chart("Hankel singular values", integer_axis("state", most), y, series)
+    return Chart("Hankel singular values", integer_axis("state", table.height), y, series)
 
 
 def step_end(settling: str, rise: str, otherwise: str, bode: Block) -> str:

@@ -25,12 +25,10 @@ _METRIC_LABELS = {
 }
 
 
-def write_overview(
-    sheet: Sheet, working: WorkingSheet, plan: Plan, title: str, description: str
-) -> None:
+def write_overview(sheet: Sheet, working: WorkingSheet, plan: Plan, description: str) -> None:
     sheet.set_widths(1, 32, 11, 9, 8, 36, 1, *[7.3] * 13)
     sheet.native.set_zoom(80)
-    sheet.title(title)
+    sheet.title(f"{'Controller' if plan.is_of_controller else 'Model'} reduction study")
     text = f"{description} Yellow cells are inputs.".strip()
     sheet.put(sheet["B2:F2"], text, "remark")
     sheet.height(sheet["B2"], ROW_HEIGHT * math.ceil(len(text) / _DESCRIPTION_CHARACTERS_PER_LINE))

@@ -47,7 +47,7 @@ class Partner:
 
     @property
     def is_given(self) -> bool:
-        return bool(self.typed or self.matrix)
+        return self.model is not None
 
 
 def partner_for(model: Model, role: LoopRole, source: str, expression: str | None) -> Partner:

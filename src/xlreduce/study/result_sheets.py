@@ -87,21 +87,24 @@ def _write_formulas(sheet: Sheet, working: WorkingSheet, plan: Plan, every_chann
 
 def _write_matrices(sheet: Sheet, area: Block, plan: Plan) -> None:
     """Write [A B; C D] as one range, with the signals as its labels. It grows with the order."""
-    n, fits = "reduced_order", f"IF(ISNUMBER(reduced_order),reduced_order<={plan.max_matrix_order})"
+    fits = f"IF(ISNUMBER(reduced_order),reduced_order<={plan.max_matrix_order})"
     model = 'LTI.GET(reduced_model,"undelayed")' if plan.delay else "reduced_model"
     sheet.padded_array(area, f'IF({fits},LTI.GET({model},"ABCD"),"")', "entry")
     sheet.book.define("reduced_matrices", area)
+    label_matrices(sheet, area, "reduced_order", "sample_time>0")
 
-    def label(cells: Block, k: str, state: str, signal: str, count: int) -> None:
-        beyond = f'IF({k}<={n}+{count},"{signal}"&({k}-{n}),"")'
-        sheet.array_formula(cells, f'IF({fits},IF({k}<={n},{state},{beyond}),"")', "signal")
 
+def label_matrices(sheet: Sheet, area: Block, n: str, is_discrete: str) -> None:
+    """Label and shade [A B; C D]. `n`, the number of states, and `is_discrete` are formulas."""
     across, down = area.row(-1), area.column(-1)
-    column = f"(COLUMN({across.absolute})-COLUMN({down.at().absolute}))"
-    row = f"(ROW({down.absolute})-ROW({across.at().absolute}))"
-    label(across, column, f'"x"&{column}', "u", plan.inputs)
-    next_state = f'"x"&{row}&"[k+1]"' if plan.dt else f'"dx"&{row}&"/dt"'
-    label(down, row, next_state, "y", plan.outputs)
+    j = f"(COLUMN({across.absolute})-COLUMN({down.at().absolute}))"
+    i = f"(ROW({down.absolute})-ROW({across.at().absolute}))"
+    next_state = f'IF({is_discrete},"x"&{i}&"[k+1]","dx"&{i}&"/dt")'
+    for cells, numbers, label in (
+        (across, area.row(0), f'IF({j}<={n},"x"&{j},"u"&({j}-{n}))'),
+        (down, area.column(0), f'IF({i}<={n},{next_state},"y"&({i}-{n}))'),
+    ):
+        sheet.array_formula(cells, f'IF(ISNUMBER({numbers.absolute}),{label},"")', "signal")
     is_state_column = f"COLUMN()-COLUMN({down.at().absolute})<={n}"
     is_state_row = f"ROW()-ROW({across.at().absolute})<={n}"
     is_b_or_c = f"AND(ISNUMBER({area.at().address}),({is_state_column})<>({is_state_row}))"

@@ -13,7 +13,7 @@ from .writer import CAUTION_STYLE, HIDDEN_STYLE, ROW_HEIGHT, Block, Sheet, is_er
 
 VERDICT, SCOPE, MESSAGE = "C17", "D17", "B19"
 _MESSAGE_CHARACTERS_PER_LINE = 95
-_SPREADSHEET_ERROR = (
+SPREADSHEET_ERROR = (
     "Error: a yellow cell holds a spreadsheet error. If it is an expression that starts with a "
     "sign, put it in parentheses."
 )
@@ -161,7 +161,7 @@ def _write_message(sheet: Sheet, working: WorkingSheet, plan: Plan, remarks: lis
     # An error in either of these replaces the message. The last one takes precedence.
     for source in ("INDEX(comparison,1,1)", "INDEX(checks,1,1)"):
         text = f"IF({is_error(source)},{source},{text})"
-    text = f"IFERROR({text},{_if_missing(MISSING_ADDIN, _SPREADSHEET_ERROR)})"
+    text = f"IFERROR({text},{_if_missing(MISSING_ADDIN, SPREADSHEET_ERROR)})"
     sheet.formula(message.at(0, 0, 1, 5), text, "paragraph")
     lines = 2 + math.ceil(0.7 * len(remarks) + len(plan.doubt) / _MESSAGE_CHARACTERS_PER_LINE)
     sheet.height(message, ROW_HEIGHT * lines)

@@ -42,9 +42,8 @@ def write_study(
     full = str(stored) if text else f"LTI.SS({','.join(map(str, areas))},sample_time)"
     if plan.delay and not text:
         full = f"LTI.DELAY({full},{delay}{'*sample_time' * bool(G.dt)})"
-    title = f"{'Controller' if plan.is_of_controller else 'Model'} reduction study"
     with new_book(path, progress) as book:
-        write_study_sheets(book, plan, full, title, description, [*sources, *build_record()])
+        _write_sheets(book, plan, full, description, [*sources, *build_record()])
         for area in areas:
             _write_matrix(Sheet(book, area.sheet).hide(), area, G)
         if text:
@@ -60,27 +59,16 @@ def write_study(
     return book.report
 
 
-def write_study_sheets(
-    book: Book,
-    plan: Plan,
-    full: str,
-    title: str,
-    description: str,
-    record: Record,
-    prefix: str = "",
-) -> list[Sheet]:
-    """Add a study of the model that the formula `full` gives, and return its sheets of details.
-
-    `prefix` starts each sheet's name.
-    """
-    overview = Sheet(book, prefix or "Study")
+def _write_sheets(book: Book, plan: Plan, full: str, description: str, record: Record) -> None:
+    """Add a study of the model that the formula `full` gives."""
+    overview = Sheet(book, "Study")
     names: list[str] = [plan.partner.role] if 1 < plan.channels <= MAX_MATRIX_CHANNELS else []
     names += ["channels"] if plan.channels > 1 else []
     names += ["loop", "orders", "modes", "reduced", "code", "curves", "working"]
-    sheets = {name: Sheet(book, f"{prefix} {name}".strip().capitalize()) for name in names}
+    sheets = {name: Sheet(book, name.capitalize()) for name in names}
 
     working = WorkingSheet(sheets["working"])
-    write_overview(overview, working, plan, title, description)
+    write_overview(overview, working, plan, description)
     overview.print_in_two(write_record(overview, record), overview["H1"])
     orders.write_methods(sheets["orders"], overview, working, plan)
     detail_sheets.write_modes(sheets["modes"], plan)
@@ -96,14 +84,14 @@ def write_study_sheets(
     columns = curves.CurvesSheet(sheets["curves"], rows)
     gain, phase, error, step, open_loop = curves.response_charts(columns, plan)
     by_order = orders.write_sweep(sheets["orders"], working, columns, plan)
-    hankel = curves.hankel_chart(columns, scaled_model(plan), plan.states, "order")
+    columns.group("Hankel singular values")
+    values = columns.table(f"HSVD({scaled_model(plan)})", plan.states, 4)
+    hankel = curves.hankel_chart(columns, values, "order")
     charts.draw(overview, overview["H4"], [gain, step, phase, by_order, error, hankel])
     loop_sheets.write_loop(sheets["loop"], working, plan, open_loop)
     for name in () if plan.partner.is_given else {plan.partner.role, "loop"} & sheets.keys():
         sheets[name].print_nothing()
-    details = [sheet for sheet in sheets.values() if not sheet.native.hidden]
-    write_notice(working, [overview, *details])
-    return details
+    write_notice(working, [overview, *(each for each in sheets.values() if not each.native.hidden)])
 
 
 def _write_matrix(sheet: Sheet, area: Block, model: StateSpace) -> None:

@@ -75,7 +75,7 @@ _CELL_STYLES: dict[str, Mapping[str, object]] = {
     "line": _MONOSPACE,
     "model": _MONOSPACE | _WRAPPED,
     "code": _MONOSPACE | {"font_color": "#595959"},
-    "hidden": {"num_format": ";;;"},
+    "model text": _NOTE_STYLE | {"num_format": ';;;"model text"'},
 }
 
 

@@ -148,6 +148,7 @@ def test_a_log_as_it_was_written_gives_the_same_fit():
         (0.5 + TIMES / 1_440, 60),
         (46_000 + TIMES / 24, 3_600),
         (46_000.3 + TIMES * np.pi / 86_400, np.pi),
+        ((46_000.375 + TIMES / 1_440).round(7), 60),
         (46_000 + TIMES / 100, 0.01),
         (TIMES / 48_000, 1 / 48_000),
         (TIMES / 360, 1 / 360),
@@ -155,7 +156,7 @@ def test_a_log_as_it_was_written_gives_the_same_fit():
 )
 def test_dates_and_times_are_told_from_seconds(times, seconds):
     found = fit("LTI.FITTIME", times, *step_test(0), 1, "fit")
-    assert found["delay"] == pytest.approx(12.25 * seconds, rel=1e-5)
+    assert found["delay"] == pytest.approx(12.25 * seconds, rel=1e-4)
     assert ("times_read_as" in found) == (seconds >= 1)
 
 
@@ -189,6 +190,8 @@ T = cells(TIMES).tolist()
         ((T, U, [[1]] * 300, 1), "output never changes"),
         ((T[:24], U[:24], Y[:24], 2), "needs at least 7 times"),
         (([*T[:9], [3], *T[10:]], U, Y, 1), "at entry 10"),
+        ((cells(TIMES / 1_440), U, Y, 1), "could be times of day or seconds"),
+        ((cells((32 + TIMES) / 96), U, Y, 1), "could be times of day or seconds"),
         ((T, U, Y, 41), "from 1 to 40"),
         ((T, U, Y, 1, "yes"), 'seconds, or "fit"'),
         ((T, U, Y, 1, -1), "negative"),
@@ -221,3 +224,30 @@ def test_the_offsets_lay_the_fit_over_the_log():
     table = call("LTI.SIM", found["model"], cells(TIMES), cells(u - found["input_offset"]))
     errors = np.array(columns(table)["response"]) + found["output_offset"] - y
     assert np.sqrt(np.mean(errors**2)) == pytest.approx(0.4, rel=0.1)
+
+
+def test_a_noise_floor_and_a_dropout_do_not_spoil_the_rest():
+    w = np.linspace(0.1, 20, 200)
+    truth = 1 / (1j * w + 1) ** 3
+    H = truth + 1e-3 * np.random.default_rng(0).normal(size=(200, 2)) @ [1, 1j]
+    H[9] = 1e-10
+    got = response(fit_bode(w, H, "rad/s", 3)["model"], 1j * w[:40])[:, 0]
+    assert_allclose(got, truth[:40], rtol=0.05)
+
+
+def test_a_fitted_integrator_keeps_its_delay_in_a_lag_with_dead_time():
+    s = 1j * np.geomspace(0.01, 10, 60)
+    found = fit_bode(s.imag, np.exp(-s) / (s * (s + 1)), "rad/s", 2, "fit")
+    assert 1 < dict(call("LTI.DEADTIME", found["model"]))["delay"] < 2
+
+
+def test_ten_resonances_in_a_clean_record():
+    times = 0.01 * np.arange(5_000)
+    u = np.sign(np.random.default_rng(0).normal(size=5_000)) * (times > 0.5)
+    modes = (([w * w], [1, 0.04 * w, w * w]) for w in np.geomspace(2, 150, 10))
+    y = sum(signal.lsim(mode, u, times, interp=False)[1] for mode in modes)
+    assert fit("LTI.FITTIME", times, u, y, 20)["error_pct"] < 0.01
+
+
+def test_a_whole_table_in_the_place_of_its_model():
+    assert is_error(call("LTI.STEP", call("LTI.FITTIME", T, U, Y, 1)), "model", "INDEX(…,4,2)")

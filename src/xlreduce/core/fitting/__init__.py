@@ -62,7 +62,8 @@ def fit_record(times: Vector, u: Vector, y: Matrix, order: int, delay: float | N
             "the step"
         )
     if not np.ptp(y, axis=0).all():
-        raise ModelError("output never changes, so there is nothing to fit; check its range")
+        column = np.ptp(y, axis=0).argmin() + 1
+        raise ModelError(f"output never changes in column {column}, so there is nothing to fit")
     count = len(np.unique(times[times > times[np.argmax(u != u[0])] + (delay or 0)]))
     if count < 2 * order + 3:
         raise ModelError(

@@ -11,6 +11,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import expm, lapack
+from scipy.ndimage import median_filter
 
 from ..arrays import Complex, Indices, Matrix, Vector, eigenvalues_of
 from ..numerics.frequency_grid import on_axis
@@ -22,6 +23,10 @@ Signals = NDArray[Any]
 _SLOWEST_POLE_RATIO = 1e4
 # An input or an output is still while it varies by less than this fraction of its range.
 _STILL_RTOL = 0.05
+# A response is in its noise floor where its logarithm bends by this much from point to point.
+_NOISE_FLOOR_BEND, _MIN_TRUST = 0.8, 0.01
+# A gain below this fraction of its neighbours' is a dropout.
+_DROPOUT_RATIO = 0.02
 # exp(x) is taken at no lower x than this, as processors are slow at subnormal numbers.
 _MIN_EXPONENT = -200
 
@@ -86,22 +91,38 @@ class Data(ABC):
 
 @dataclass(frozen=True, kw_only=True)
 class Spectrum(Data):
-    """The frequencies rise to 1, and the weights make the error relative."""
+    """The frequencies rise to 1. The error is relative, and weighted by each point's `trust`."""
 
     frequencies: Vector
+    trust: Matrix
 
     @classmethod
     def of(cls, frequencies: Vector, response: Complex) -> Self:
-        response, band = np.ascontiguousarray(response), (frequencies[0], 1.0)
-        weights = 1 / np.abs(response)
+        """A relative error would let dropouts, and points that are only noise, decide the fit."""
+        response, sizes = np.ascontiguousarray(response), np.abs(response)
+        bends = np.abs(
+            np.log(response[:, 2:] / response[:, 1:-1] * response[:, :-2] / response[:, 1:-1])
+        )
+        noise = median_filter(np.pad(bends, ((0, 0), (1, 1)), "edge"), (1, 15), mode="mirror")
+        dropouts = np.minimum(sizes / (_DROPOUT_RATIO * median_filter(sizes, (1, 5))), 1)
+        trust = dropouts**2 * np.maximum(1 / (1 + (noise / _NOISE_FLOOR_BEND) ** 4), _MIN_TRUST)
+        band = frequencies[0], 1.0
         return cls(
-            frequencies=frequencies, outputs=response, weights=weights, band=band, fastest=1e3
+            frequencies=frequencies,
+            outputs=response,
+            trust=trust,
+            weights=trust / sizes,
+            band=band,
+            fastest=1e3,
         )
 
     def about(self, fitted: Complex) -> Self:
         """The equations for log(fit / data), which is what a Bode plot shows, near this fit."""
         outputs = fitted * (1 + np.log(self.outputs / fitted))
-        return replace(self, outputs=outputs, weights=1 / np.abs(fitted))
+        return replace(self, outputs=outputs, weights=self.trust / np.abs(fitted))
+
+    def log_error(self, fitted: Complex) -> float:
+        return float(np.linalg.norm(self.trust * np.log(fitted / self.outputs)))
 
     def _states(self, parameters: Vector) -> Complex:
         poles = poles_of(parameters)

@@ -83,9 +83,14 @@ def best_fit(data: Data, order: int, delay: float | None) -> Candidate:
         if not isinstance(whole, Spectrum):
             break
         other = refined(best.to(whole.about(best.outputs)))
-        if not _log_error(other, whole) < _log_error(best, whole):
+        if not whole.log_error(other.outputs) < whole.log_error(best.outputs):
             break
         best = other
+    poles = poles_of(best.parameters)
+    if (is_too_slow := np.abs(poles) < data.slowest / 2).any():  # Other methods would lose it.
+        return _solved(
+            best.data, parameters_of(np.where(is_too_slow, -data.slowest, poles)), best.delay
+        )
     return best
 
 
@@ -94,7 +99,7 @@ def _starts(data: Data, order: int, delay: float | None) -> list[Candidate]:
     if delay is None:
         found = _at_delays(starts[0], data.likely_delays(order))[:1]
         starts += [_vector_fit(data, each.parameters, each.delay, rounds=3) for each in found]
-    rich = _spread(data, order + _SPARE_POLES)
+    rich = _spread(data, order + _SPARE_POLES, evenly=order > 12)
     return starts + [_pruned(_vector_fit(data, rich, each.delay), order) for each in starts]
 
 
@@ -103,10 +108,6 @@ def _at_delays(start: Candidate, delays: Vector) -> list[Candidate]:
     possible = delays[(delays > 0) & (delays < start.data.longest_delay)]
     fits = (_vector_fit(start.data, start.parameters, delay, rounds=2) for delay in possible)
     return sorted(fits, key=lambda fit: fit.cost)
-
-
-def _log_error(fit: Candidate, data: Spectrum) -> float:
-    return float(np.linalg.norm(np.log(fit.outputs / data.outputs)))
 
 
 def _simplest(fits: list[Candidate]) -> Candidate:
@@ -122,9 +123,10 @@ def _simplest(fits: list[Candidate]) -> Candidate:
     return min(fits, key=criterion)
 
 
-def _spread(data: Data, order: int) -> Vector:
+def _spread(data: Data, order: int, *, evenly: bool = False) -> Vector:
     """Lightly damped pairs across the band, and with an odd order a real pole in its middle."""
-    pairs = np.geomspace(*data.band, order // 2 + 2)[1:-1] * (1j - 0.05)
+    spaced = np.linspace if evenly else np.geomspace
+    pairs = spaced(*data.band, order // 2 + 2)[1:-1] * (1j - 0.05)
     return parameters_of(np.append(pairs, [-math.sqrt(math.prod(data.band))] * (order % 2)))
 
 
