@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 from numpy.testing import assert_allclose
 
-from tests.support.books import assert_same_example_values, calc_values, named, stored_values
+from tests.support.books import assert_same_values, calc_values, named, stored_values
 from tests.support.formulas import call, parsed
 from tests.support.processes import ROOT
 from tests.support.studies import assert_excel_can_plot, plotted
@@ -63,7 +63,7 @@ def layout(path):
 def test_the_file_is_what_the_code_builds(tmp_path):
     write_examples(fresh := tmp_path / "examples.xlsx")
     assert layout(EXAMPLES) == layout(fresh), REBUILD
-    assert_same_example_values(stored_values(EXAMPLES), stored_values(fresh), EXAMPLES)
+    assert_same_values(stored_values(EXAMPLES), stored_values(fresh))
 
 
 def test_it_recalculates_with_no_error_or_warning(report):
@@ -313,16 +313,16 @@ def test_calc_agrees_and_its_own_copies_recalculate(calc, tmp_path):
     wanted = stored_values(EXAMPLES)
     with calc.open(EXAMPLES) as book:
         book.recalculate()
-        assert_same_example_values(calc_values(book), wanted, EXAMPLES)
+        assert_same_values(calc_values(book), wanted)
         for suffix in ("xlsx", "ods"):
             book.save(tmp_path / f"copy.{suffix}")
     for suffix in ("xlsx", "ods"):
         with calc.open(tmp_path / f"copy.{suffix}") as book:
             book.recalculate()
-            assert_same_example_values(calc_values(book), wanted, EXAMPLES)
+            assert_same_values(calc_values(book), wanted)
     again = recalculate(tmp_path / "copy.xlsx", tmp_path / "again.xlsx")
     assert again.failures == []
-    assert_same_example_values(stored_values(tmp_path / "again.xlsx"), wanted, EXAMPLES)
+    assert_same_values(stored_values(tmp_path / "again.xlsx"), wanted)
 
 
 def test_the_drive_fails_its_checks_when_it_should(calc):
