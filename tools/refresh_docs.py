@@ -6,13 +6,20 @@ the page. The names that functions.md defines are available on every page.
 """
 
 import re
+from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
 
 from xlreduce import FUNCTIONS
+from xlreduce.formulas.declaration import Argument
 from xlreduce.hosts.workbook import evaluate_formula
 
 _ROOT = Path(__file__).parents[1]
 PAGES = [*sorted((_ROOT / "docs").rglob("*.md")), _ROOT / "README.md"]
+
+_USES = Counter(argument for function in FUNCTIONS.values() for argument in function.arguments)
+# These arguments mean the same in several functions, and are explained once.
+_SHARED = [argument for argument, count in _USES.items() if count > 2]
 
 _DECLARATION_BLOCK = re.compile(r"<!-- ([A-Z0-9.]+) -->\n.*?<!-- end -->", re.DOTALL)
 _EXAMPLE_BLOCK = re.compile(r"(?<=```excel\n).*?(?=```)", re.DOTALL)
@@ -28,12 +35,18 @@ def refreshed(page: str) -> str:
 
 
 def _declaration(name: str) -> str:
+    if name == "SHARED":
+        return f"<!-- SHARED -->\n{_listed(_SHARED)}<!-- end -->"
     function = FUNCTIONS[name]
-    rows = "".join(f"| `{argument.name}` | {argument.help} |\n" for argument in function.arguments)
+    own = _listed(argument for argument in function.arguments if argument not in _SHARED)
     return (
         f"<!-- {name} -->\n## {name}\n\n`{function.signature}`\n\n{function.help}\n\n"
-        f"| Argument | Meaning |\n|---|---|\n{rows}<!-- end -->"
+        f"{own}<!-- end -->"
     )
+
+
+def _listed(arguments: Iterable[Argument]) -> str:
+    return "".join(f"- `{argument.name}`: {argument.help}\n" for argument in arguments)
 
 
 def _with_results(block: str, names: dict[str, str]) -> str:
