@@ -178,7 +178,9 @@ def test_padding():
     assert call("LTI.PAD", "text", 2) == [["text"], [""]]
     assert is_error(call("LTI.PAD", [[1], [2]], 1)[0][0], "values is 2×1, and does not fit in 1×1")
     assert call("LTI.PAD", [["Error: once"]] * 3, 2, 2) == [["Error: once", ""], ["", ""]]
-    assert is_error(call("LTI.PAD", [[CellError("#REF!")]], 1)[0][0], "values holds the error #REF!")
+    assert is_error(
+        call("LTI.PAD", [[CellError("#REF!")]], 1)[0][0], "values holds the error #REF!"
+    )
     assert is_error(call("LTI.PAD", 1, 1e6, 1e3), "the padded result", "4,000,000 cells")
 
 

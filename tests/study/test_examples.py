@@ -177,6 +177,21 @@ def test_what_is_left_of_a_larger_model_is_refused(tmp_path):
     assert "earlier model" in edited(tmp_path, your_A=[[-1, 0], [0, -2]]).value("Your model", "B3")
 
 
+@pytest.mark.parametrize(
+    ("cell", "value", "words"),
+    [("Your model!E8", 5, "plain gain"), ("Process!C14", "abc", "C14 must be a positive number")],
+)
+def test_an_input_that_cannot_be_used_is_not_ignored(cell, value, words, tmp_path):
+    assert words in edited(tmp_path, **{cell: value}).value(cell.split("!")[0], "B3")
+
+
+def test_a_log_with_dates_is_charted_in_seconds(tmp_path):
+    dates = {f"Measured data!F{5 + k}": 46_000.5 + 2 * k / 86_400 for k in range(130)}
+    lines = plotted(EXAMPLES, edited(tmp_path, **dates))
+    times = next(cells for title, _, cells in lines if title == "The fit over the data")
+    assert times[-1] == pytest.approx(258, abs=1e-3)
+
+
 def blanks_as_zeros(value):
     return [blanks_as_zeros(v) for v in value] if isinstance(value, list) else value or 0.0
 
@@ -332,6 +347,13 @@ def test_the_drive_fails_its_checks_when_it_should(calc):
         book.set("Drive!C25", 5)
         book.set("Drive!C22", "3 + 4/s")  # At twice this gain, the loop is unstable.
         assert (book.get("Drive!E35"), book.errors()) == ("fail", {})
+
+
+def test_your_model_keeps_poles_that_an_edit_makes_unstable_in_calc(calc):
+    with calc.open(EXAMPLES) as book:
+        for cell in ("H34", "I35", "L38", "M39"):
+            book.set(f"Your model!{cell}", 3)
+        assert book.get("Your model!G4").startswith("Reduced from 6 to 4 states, as poles")
 
 
 def test_a_typo_in_calc_gives_one_message(calc):

@@ -47,7 +47,7 @@ def printed_sheets(study):
 
 def test_only_the_report_is_set_to_print(study, tmp_path):
     always = ["Orders", "Modes", "Reduced"]
-    assert printed_sheets(study) == ["Study", "Controller", "Channels", "Loop", *always]
+    assert printed_sheets(study) == ["Study", "Channels", "Loop", *always]  # Its matrix is blank.
     assert printed_sheets(built(lags(3, 2, 2), tmp_path)) == ["Study", "Channels", *always]
 
 

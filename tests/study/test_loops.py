@@ -163,3 +163,16 @@ def test_the_error_of_a_projected_plant_counts_in_the_closed_loop(tmp_path):
     own = study["checks"][10][1] / 100
     assert study.report.value("Study", "C30") == pytest.approx(own + added, rel=1e-4)
     assert study.edited(tmp_path, loop_error_pct_limit=own + added / 2)["verdict"] == "fail"
+
+
+def test_the_peak_after_a_load_step_is_that_of_the_controller_at_each_gain(tmp_path):
+    plant = call("LTI.SS", "1/((s+1)(0.2s+1))")
+    study = in_its_loop(plant, "2+1/s", "controller", tmp_path)
+    G, K, t = control.tf(1, [0.2, 1.2, 1]), control.tf([2, 1], [1, 0]), np.linspace(0, 10, 5001)
+    peaks = [
+        control.step_response(control.feedback(G, k * K), t).outputs.max() for k in (0.5, 1, 2)
+    ]
+    (row,) = study.report.value("Loop", "B16:H16")
+    assert row[0] == "Peak after a load step" and row[1::2] == pytest.approx(
+        np.array(peaks), rel=1e-3
+    )

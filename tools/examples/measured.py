@@ -67,14 +67,10 @@ def _chart(job: Job, fit: Block, log: Block, rows: Block, t: str, u: str) -> Cha
     k = columns.calculated(
         "row", f"1+ROUND(({n}-1)*MAX({count}-1,0)/{CHART_POINTS - 1},0)", CHART_POINTS
     )
-    times, outputs = (
-        columns.plotted(
-            name,
-            number(f"INDEX({log.column(j)},{k}+{rows}-{count})") + f"-N({origin})",
-            CHART_POINTS,
-        )
-        for name, j, origin in (("time", 0, f"MIN({log.column(0)})"), ("output", 2, fit.at(5)))
-    )
+    time, output = (number(f"INDEX({log.column(j)},{k}+{rows}-{count})") for j in (0, 2))
+    seconds = f'({time}-MIN({log.column(0)}))*IF({fit.at(6)}&""="days",86400,1)'
+    times = columns.plotted("time", seconds, CHART_POINTS)
+    outputs = columns.plotted("output", f"{output}-N({fit.at(5)})", CHART_POINTS)
     change = f'IF(ISNUMBER({u}),{u}-{fit.at(4)},"")'
     response = f"INDEX(LTI.SIM({fit.at(3)},{t},{change}),{k}+1,2)"
     series = [
@@ -83,7 +79,7 @@ def _chart(job: Job, fit: Block, log: Block, rows: Block, t: str, u: str) -> Cha
     ]
     return Chart(
         "The fit over the data",
-        Axis("time from the start", minimum=0),
+        Axis("time from the start (s)", minimum=0),
         Axis("output less its offset"),
         series,
     )

@@ -14,6 +14,7 @@ _FIGURES = {
     "settling_time": "Settling time (s)",
 }
 _NEEDS_TIME = "Error: the process has no dead time, so type a closed-loop time constant"
+_NOT_A_TIME = "Error: the closed-loop time constant in C14 must be a positive number, or blank"
 
 
 def write_process(book: Book) -> None:
@@ -31,9 +32,8 @@ def write_process(book: Book) -> None:
         job.show(sheet["C8"].at(k), cell, "result" if k else "left")
 
     sheet.heading(sheet["B13:E13"], "3. PI settings by Skogestad's SIMC rule")
-    asked = job.input(
-        "C14", "Closed-loop time constant", None, "longer is safer; blank is the delay"
-    )
+    sheet.put(sheet["B14"], "Closed-loop time constant")
+    asked = sheet.positive_input(sheet["C14"], None)
     controller = _write_settings(job, process, gain, delay, tau, asked)
 
     sheet.heading(sheet["B19:E19"], "4. The loop, by LTI.COMPARE")
@@ -60,14 +60,17 @@ def _write_settings(
     sheet, value = job.sheet, job.columns.value
     integrates = value("integrates", f'COUNT(LTI.GET({process},"dcgain"))=0')
     lag = value("dead time", f"N({delay})+IF({integrates},N({tau}),0)")
-    total = f"{lag}+IF(N({asked})>0,{asked},{lag})"
-    time = job.value("with the time constant", f'IF({total}>0,{total},"{_NEEDS_TIME}")')
+    job.show(sheet["D14:E14"], f'"longer is safer; blank is "&ROUND({lag},3)', "hint")
+    blank = f'IF({lag}>0,2*{lag},"{_NEEDS_TIME}")'
+    typed = f'IF(N({asked})>0,{lag}+{asked},"{_NOT_A_TIME}")'
+    time = job.value("with the time constant", f"IF(LEN({asked})=0,{blank},{typed})")
     Kc = value("Kc", f"IFERROR(IF({integrates},1,{tau})/({gain}*{time}),0)")
     Ti = value("Ti", f"IFERROR(IF({integrates},4*{time},MIN({tau},4*{time})),0)")
     Ki = value("Ki", f"IFERROR(IF({Ti}>0,{Kc}/{Ti},1/({gain}*{time})),0)")
     sheet.fill(sheet["B15"], [["Gain, Kc"], ["Integral time, Ti"], ["Controller"]], "plain")
     controller = job.value("controller", f"LTI.TF({Kc}*{{1,0}}+{Ki}*{{0,1}},{{1,0}})")
     job.show(sheet["C15"], Kc)
-    job.show(sheet["C16"], Ti)
+    job.show(sheet["C16"], f'IF({Ti}>0,{Ti},"none")')
+    job.show(sheet["D16:E16"], f'IF({Ti}>0,"","integral action alone, as below")', "hint")
     job.show(sheet["C17"], job.value("in factors", f"LTI.EXPORT({controller})"), "left")
     return controller

@@ -24,6 +24,7 @@ _START = {
 }
 _MAX_DEFAULT_FREQUENCIES, _BODE_RANGE_DB = 1_300, 120
 _LEFT_OVER = "Error: B or C reaches beyond A; clear what is left of an earlier model, or complete A"
+_PLAIN_GAIN = "Error: E8 holds a plain gain, which has no states to remove; type an expression in s"
 
 
 def write_your_model(book: Book) -> None:
@@ -36,7 +37,7 @@ def write_your_model(book: Book) -> None:
     asked = job.input("E4", "States to keep", 3)
     rule = {"validate": "integer", "criteria": ">=", "value": 1}
     sheet.validate(asked, "Type a whole number, of at least 1.", **rule)
-    dt = job.input("E5", "Sample time (s), if discrete", None)
+    dt = job.input("E5", "Sample time dt (s), if discrete", None)
     input, output = job.input("E6", "Input to chart", 1), job.input("E7", "Output to chart", 1)
     expression = job.input("E8:L8", "Or an expression", None, "such as 10/((s+1)(s^2+s+9))")
     for name, cell in {"order": asked, "dt": dt, "expression": expression}.items():
@@ -45,16 +46,14 @@ def write_your_model(book: Book) -> None:
     full = job.value("full model", _model(sheet, expression, dt))
     hankel = job.table(f"HSVD({full})", STATES + 1, 4).body
     states = job.columns.value("states", f"COUNT({hankel.column(0)})")
-    least = job.columns.value(
-        "not stable",
-        "+".join(f'COUNTIF({hankel.column(3)},"{x}")' for x in ("unstable", "boundary")),
-    )
+    stable = f'SUMPRODUCT(1*({hankel.column(3)}&""="stable"))'
+    least = job.columns.value("not stable", f"{states}-{stable}")
     order = job.columns.value("order", f"MAX(MIN(N({asked}),{states}),{least},1)")
     reduced = job.value("reduced model", f"BALANCMR({full},{order})")
     book.define("your_reduced_model", reduced)
     channel = f",{input},{output}"
     _write_results(job, full, reduced, hankel, f"LTI.CHANNEL({reduced}{channel})")
-    kept = f'IF({least}>N({asked}),", as poles that are not stable are kept.",".")'
+    kept = f'IF({least}>MAX(N({asked}),1),", as poles that are not stable are kept.",".")'
     counts = f'"Reduced from "&{states}&" to "&LTI.GET({reduced},"order")&" states"&{kept}'
     job.show(sheet["G4"], job.value("summary", counts), "label")
     charts = _charts(job, full, reduced, channel)
@@ -93,7 +92,8 @@ def _model(sheet: Sheet, expression: Block, dt: Block) -> str:
     reach = f"MAX({last('B', 'ROW')}-{areas['B'].top},{last('C', 'COLUMN')}-{areas['C'].left})"
     matrices = f"LTI.SS({','.join(map(str, areas.values()))},{dt})"
     matrices = f'IF({reach}>MAX({rows},{columns}),"{_LEFT_OVER}",{matrices})'
-    return f"IF({is_typed},LTI.SS({expression},0,0,0,{dt}),{matrices})"
+    typed = f'IF(ISNUMBER(VALUE({expression})),"{_PLAIN_GAIN}",LTI.MODEL({expression},0,{dt}))'
+    return f"IF({is_typed},{typed},{matrices})"
 
 
 def _write_results(job: Job, full: Block, reduced: Block, hankel: Block, channel: str) -> None:

@@ -55,7 +55,7 @@ def _numbers(value: Value, name: str) -> tuple[Matrix, range]:
         raise ModelError(
             f"{name} must be numbers, but {position(rows[i], columns[j])} holds "
             f"{'a blank' if is_blank(cell) else described(cell)}; "
-            "give a number there, or delete that row"
+            "give a number there, or delete that row. VALUE converts a date that is text"
         )
     return (values.T, columns) if len(rows) == 1 else (values, rows)
 

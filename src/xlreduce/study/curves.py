@@ -109,7 +109,9 @@ def integer_axis(label: str, most: int) -> Axis:
     return Axis(label, minimum=0, step=1 if most <= 12 else None)
 
 
-def hankel_chart(columns: CurvesSheet, table: Block, order: str) -> Chart:
+def hankel_chart(
+    columns: CurvesSheet, table: Block, order: str, *, is_scaled: bool = False
+) -> Chart:
     """`table` has the rows of HSVD, and `order` is a formula."""
     states, values = table.column(0), table.column(1)
     top = columns.value("largest", f"IF(MAX({values})>0,MAX({values}),1)")
@@ -118,7 +120,7 @@ def hankel_chart(columns: CurvesSheet, table: Block, order: str) -> Chart:
     for name, relation, style in (("kept", "<=", "blue dots"), ("discarded", ">", "grey dots")):
         shown = f"{visible}*({states}{relation}N({order}))"
         series.append(columns.dots(name, shown, states, str(values), str(top), style))
-    y = Axis("value (gain)", log=True)
+    y = Axis("value (scaled channels)" if is_scaled else "value (gain)", log=True)
     return Chart("Hankel singular values", integer_axis("state", table.height), y, series)
 
 

@@ -1,5 +1,7 @@
 """A study's loop: the cells that give its other model, and the Loop sheet."""
 
+from itertools import product
+
 from ..core.assessment.metrics import MODEL_NAMES
 from ..formulas import catalog
 from .charts import Chart, draw
@@ -107,8 +109,18 @@ def write_loop(sheet: Sheet, working: WorkingSheet, plan: Plan, open_loop: Chart
     peak = "Peak control effort" if plan.is_of_controller else "Peak after a load step"
     labels = {"closed_loop_stable": "Stable", **_MARGIN_LABELS}
     labels |= {"overshoot_pct": "Overshoot (%)", "settling_time": "Settling time (s)"}
-    labels |= {"disturbance_peak": peak}
-    values = write_metrics(sheet, sheet["B9"], labels, lowest, "comparison", highest)
+    tables = lowest, "comparison", highest
+    values = write_metrics(sheet, sheet["B9"], labels, *tables)
+    # A load step enters behind the controller, so the gain that scales a plant is taken out again.
+    scales = (1, 1, 1) if plan.is_of_controller else (gains.at(), 1, gains.at(LOOP_GAIN_COUNT - 1))
+    peaks = values.at(values.height, 0, 1, values.width)
+    sheet.put(peaks.at(0, -1), peak)
+    for j, (k, model) in enumerate(product(range(3), MODEL_NAMES)):
+        shown = shown_metric("disturbance_peak", model, tables[k])
+        sheet.formula(
+            peaks.at(0, j), f"IF(ISNUMBER({shown}),{shown}/{scales[k]},{shown})", "result"
+        )
+    values = values.at(0, 0, values.height + 1, values.width)
     sheet.colour_verdicts(values)
     sheet.round_display(values)
     if plan.channels > 1:

@@ -213,8 +213,11 @@ def plan_for(model: Model, request: Request) -> Plan:
             found[other] = search(other, keep)
     method = min(found, key=lambda method: found[method].order or math.inf)
     start = request.order or found[method].order or minimal_order
-    highest = min(max(1.5 * start, lowest + _SWEPT_ORDER_COUNT - 1), minimal_order)
-    orders = np.linspace(lowest, highest, _SWEPT_ORDER_COUNT).round().astype(int).tolist()
+    span = range(
+        lowest, min(max(3 * start // 2 + 1, lowest + _SWEPT_ORDER_COUNT), minimal_order + 1)
+    )
+    step = 2 * math.ceil(len(span) / _SWEPT_ORDER_COUNT / 2)  # An odd step would split modes.
+    orders = [r for r in span if len(span) <= _SWEPT_ORDER_COUNT or (r - start) % step == 0]
 
     channel = model.channel(0, 0)
     times = default_times(channel, step_metrics(channel).settling_time)

@@ -86,11 +86,13 @@ def _write_sheets(book: Book, plan: Plan, full: str, description: str, record: R
     by_order = orders.write_sweep(sheets["orders"], working, columns, plan)
     columns.group("Hankel singular values")
     values = columns.table(f"HSVD({scaled_model(plan)})", plan.states, 4)
-    hankel = curves.hankel_chart(columns, values, "order")
+    hankel = curves.hankel_chart(columns, values, "order", is_scaled=plan.channels > 1)
     charts.draw(overview, overview["H4"], [gain, step, phase, by_order, error, hankel])
     loop_sheets.write_loop(sheets["loop"], working, plan, open_loop)
-    for name in () if plan.partner.is_given else {plan.partner.role, "loop"} & sheets.keys():
-        sheets[name].print_nothing()
+    if not plan.partner.is_given:
+        sheets["loop"].print_nothing()
+    if plan.partner.role in sheets and not plan.partner.matrix:
+        sheets[plan.partner.role].print_nothing()
     write_notice(working, [overview, *(each for each in sheets.values() if not each.native.hidden)])
 
 
