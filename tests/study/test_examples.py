@@ -179,7 +179,11 @@ def test_what_is_left_of_a_larger_model_is_refused(tmp_path):
 
 @pytest.mark.parametrize(
     ("cell", "value", "words"),
-    [("Your model!E8", 5, "plain gain"), ("Process!C14", "abc", "C14 must be a positive number")],
+    [
+        ("Your model!E8", 5, "plain gain"),
+        ("Your model!C34:C39", [], "A, B or C is blank"),
+        ("Process!C14", "abc", "C14 must be a positive number"),
+    ],
 )
 def test_an_input_that_cannot_be_used_is_not_ignored(cell, value, words, tmp_path):
     assert words in edited(tmp_path, **{cell: value}).value(cell.split("!")[0], "B3")

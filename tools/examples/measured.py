@@ -74,7 +74,7 @@ def _chart(job: Job, fit: Block, log: Block, rows: Block, t: str, u: str) -> Cha
     change = f'IF(ISNUMBER({u}),{u}-{fit.at(4)},"")'
     response = f"INDEX(LTI.SIM({fit.at(3)},{t},{change}),{k}+1,2)"
     series = [
-        Series("measured", times, outputs, "small dots"),
+        Series("measured", times, outputs, "full"),
         Series("fitted, by LTI.SIM", times, columns.plotted("fit", response, CHART_POINTS), ORANGE),
     ]
     return Chart(

@@ -24,6 +24,7 @@ _START = {
 }
 _MAX_DEFAULT_FREQUENCIES, _BODE_RANGE_DB = 1_300, 120
 _LEFT_OVER = "Error: B or C reaches beyond A; clear what is left of an earlier model, or complete A"
+_BLANK_MATRIX = "Error: A, B or C is blank; fill in all three below, or type an expression in E8"
 _PLAIN_GAIN = "Error: E8 holds a plain gain, which has no states to remove; type an expression in s"
 
 
@@ -92,6 +93,8 @@ def _model(sheet: Sheet, expression: Block, dt: Block) -> str:
     reach = f"MAX({last('B', 'ROW')}-{areas['B'].top},{last('C', 'COLUMN')}-{areas['C'].left})"
     matrices = f"LTI.SS({','.join(map(str, areas.values()))},{dt})"
     matrices = f'IF({reach}>MAX({rows},{columns}),"{_LEFT_OVER}",{matrices})'
+    least = f"MIN({','.join(f'COUNTA({areas[name]})' for name in 'ABC')})"
+    matrices = f'IF({least}=0,"{_BLANK_MATRIX}",{matrices})'
     typed = f'IF(ISNUMBER(VALUE({expression})),"{_PLAIN_GAIN}",LTI.MODEL({expression},0,{dt}))'
     return f"IF({is_typed},{typed},{matrices})"
 
@@ -115,6 +118,7 @@ def _write_results(job: Job, full: Block, reduced: Block, hankel: Block, channel
     matrices = job.table(f'LTI.GET(LTI.GET({reduced},"undelayed"),"ABCD")', size, size)
     area = sheet.array_formula(sheet["C68"].at(0, 0, size, size), f'IF(LEN($B$3)=0,{matrices},"")')
     book.define("your_reduced_matrices", area)
+    sheet.round_display(area)
     label_matrices(sheet, area, str(order), "N(your_dt)>0")
     sheet.format_if(sheet["G5:K5"], "LEN($B$3)>0", **HIDDEN_STYLE)
 

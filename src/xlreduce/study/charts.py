@@ -19,7 +19,6 @@ _MARKER_STYLES = {
     "grey dots": ("#A6A6A6", 5),
     "blue dots": (BLUE, 5),
     "chosen": (ORANGE, 9),
-    "small dots": (BLUE, 2),
 }
 _LABEL_FONT = {"name": FONT["font_name"], "size": 10, "color": "#404040"}
 _TITLE_FONT = _LABEL_FONT | {"size": 11, "color": NAVY}

@@ -5,6 +5,7 @@ bode                  magnitude and unwrapped phase
 dc_gain               the gain at frequency 0
 step                  the step response; its rise time, overshoot and settling time
 method_of_steps       the step response with internal delays
+simulation            the response to any held input
 delay_grid            frequencies that follow a delay; stability with delays
 pade_order            delays as Padé approximations, of an order that suits the model
 roots, zeros          poles, zeros and the transfer function; invariant zeros
