@@ -315,3 +315,24 @@ def test_a_sampled_loop_around_an_undamped_resonance(gain, samples):
         G = call("LTI.DELAY", call("LTI.TF", gain, [[1, middle, 1]], 1), samples)
         roots = np.roots(np.polyadd([1, middle, 1, *[0] * samples], [gain]))
         assert (call("LTI.MARGINS", G)[-1][2] != "unstable") == (np.abs(roots).max() < 1 - 1e-9)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "feedback(exp(-s)/(s+1)+exp(-2*s)/(s+2),s+1)/(s+3)",
+        "feedback(s+1,exp(-s)/(s+2)^2)/(s+5)",
+        "(exp(-s)/(s+1)^2+exp(-2*s)/(s+2)^2)*(s+3)",
+    ],
+)
+def test_a_derivative_may_stand_beside_internal_delays(text):
+    ((_, gain, phase),) = call("LTI.BODE", text, [1])[1:]
+    assert 10 ** (gain / 20) * np.exp(1j * np.radians(phase)) == pytest.approx(at(text, 1j))
+
+
+def test_a_loop_with_a_delay_has_its_own_peak_gain_and_dead_time_error():
+    text, s = "feedback(exp(-s)/(5*s+1)*(4+1/s),1)", 1j * np.geomspace(1e-4, 1e2, 100_001)
+    assert call("LTI.CHANNELS", text)[1][2] == pytest.approx(abs(at(text, s)).max(), rel=1e-5)
+    fit = dict(call("LTI.DEADTIME", text))
+    lag = fit["gain"] * np.exp(-fit["delay"] * s) / (fit["tau"] * s + 1)
+    assert fit["error"] == pytest.approx(abs(at(text, s) - lag).max(), rel=1e-4)
