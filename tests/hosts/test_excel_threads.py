@@ -99,7 +99,7 @@ def test_esc_that_is_raised_again_in_a_handler_still_stops_the_calculation():
             stopped.set()
 
     def trace(frame, *_):
-        if started.is_set() and frame.f_code.co_name == "calculate":
+        if started.is_set() and frame.f_code.co_name == "wait":
             pressed.set()
             raise KeyboardInterrupt
         return trace

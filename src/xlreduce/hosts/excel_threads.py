@@ -9,12 +9,12 @@ does not slow the calculation, and its KeyboardInterrupt cannot land in the midd
 """
 
 import os
-import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from contextvars import copy_context
 from queue import Empty, SimpleQueue
+from types import GeneratorType
 from typing import cast
 
 from ..cells.values import Result
@@ -34,31 +34,31 @@ def calculate(function: Callable[[], Result]) -> Result:
     """Return the function's result. If the wait is interrupted, the function is cancelled.
 
     PyXLL may raise KeyboardInterrupt again at each line of a handler. So nothing is left for this
-    thread to do: the function stops once it finds that this call is no longer on the stack.
+    thread to do: it waits in a generator, and the function stops once that is no longer running.
     """
     outcome: SimpleQueue[Result | BaseException] = SimpleQueue()
-    context, thread, call = copy_context(), threading.get_ident(), sys._getframe()
-
-    def is_abandoned() -> bool:
-        frame = sys._current_frames().get(thread)
-        while frame and frame is not call:
-            frame = frame.f_back
-        return frame is None
+    context = copy_context()
 
     def job() -> None:
-        IS_CANCELLED.set(is_abandoned)
+        IS_CANCELLED.set(lambda: not waiting.gi_running)
         try:
             stop_if_cancelled()
             outcome.put(function())
         except BaseException as error:
             outcome.put(error)
 
-    _jobs.put(lambda: context.run(job))
-    while True:
-        with suppress(Empty):
-            if isinstance(result := outcome.get(timeout=_WAKE_SECONDS), BaseException):
-                raise result
-            return result
+    def wait() -> Iterator[Result | BaseException]:
+        _jobs.put(lambda: context.run(job))
+        while True:
+            with suppress(Empty):
+                yield outcome.get(timeout=_WAKE_SECONDS)
+                return
+
+    waiting = cast("GeneratorType[Result | BaseException, None, None]", wait())
+    (result,) = waiting
+    if isinstance(result, BaseException):
+        raise result
+    return result
 
 
 class _Worker(threading.Thread):
