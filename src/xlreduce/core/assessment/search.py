@@ -30,7 +30,15 @@ from ..methods.options import Keep, Options
 from ..models import Model, StateSpace, delay_of
 from ..numerics.frequency_grid import EVERY_FREQUENCY, Band
 from ..reducer import minimal_order, reducer_for
-from .check import DC_GAIN_ERROR, PEAK_ERROR, UNSTABLE_LOOPS, Check, Limits, first_failure
+from .check import (
+    DC_GAIN_ERROR,
+    LOOP_ERROR,
+    PEAK_ERROR,
+    UNSTABLE_LOOPS,
+    Check,
+    Limits,
+    first_failure,
+)
 from .loops import Loop
 from .metrics import FIGURES, LOOP_FIGURES, Figure, relative_change
 
@@ -186,6 +194,9 @@ def _first_to_pass(
 ) -> SearchResult:
     assert start.order is not None
     failed = {start.order - 1: start.failed}
+    # These take a fraction of the time of the margins, so most orders are refused by them alone.
+    quickest = (check for check in (PEAK_ERROR, DC_GAIN_ERROR, LOOP_ERROR) if check in limits)
+    limits = dict.fromkeys(quickest) | limits
 
     def passes(order: int) -> bool:
         try:
