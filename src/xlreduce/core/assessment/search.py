@@ -195,7 +195,7 @@ def _first_to_pass(
     assert start.order is not None
     failed = {start.order - 1: start.failed}
     # These take a fraction of the time of the margins, so most orders are refused by them alone.
-    quickest = (check for check in (PEAK_ERROR, DC_GAIN_ERROR, LOOP_ERROR) if check in limits)
+    quickest = (check for check in limits if check in (PEAK_ERROR, DC_GAIN_ERROR, LOOP_ERROR))
     limits = dict.fromkeys(quickest) | limits
 
     def passes(order: int) -> bool:

@@ -80,8 +80,8 @@ def _ratio(gain: float, numerator: list[str], denominator: list[str]) -> str:
     # A spreadsheet would take a line that starts with a minus sign for a formula.
     number = f"({gain:.4g})" if gain < 0 else f"{abs(gain):.4g}"
     top = " ".join(numerator if number == "1" and numerator else [number, *numerator])
-    if not (denominator and gain):
-        return top if gain else "0"
+    if not denominator:
+        return top
     bottom = " ".join(denominator)
     return f"{top} / ({bottom})" if len(denominator) > 1 else f"{top} / {bottom}"
 
