@@ -60,10 +60,18 @@ def layout(path):
     return inputs, charts, {name: entry.attr_text for name, entry in book.defined_names.items()}
 
 
+def assert_same_results(got, wanted):
+    """The drive is a minimal realization, whose state basis depends on the processor."""
+    drive = "Drive working!B6"
+    allowed = 2e-7 * call("LTI.ERROR", wanted[drive], 0)  # Each is right to 1e-7 of the gain.
+    assert call("LTI.ERROR", got[drive], wanted[drive]) < allowed
+    assert_same_values(got | {drive: wanted[drive]}, wanted)
+
+
 def test_the_file_is_what_the_code_builds(tmp_path):
     write_examples(fresh := tmp_path / "examples.xlsx")
     assert layout(EXAMPLES) == layout(fresh), REBUILD
-    assert_same_values(stored_values(EXAMPLES), stored_values(fresh))
+    assert_same_results(stored_values(EXAMPLES), stored_values(fresh))
 
 
 def test_it_recalculates_with_no_error_or_warning(report):
@@ -332,16 +340,16 @@ def test_calc_agrees_and_its_own_copies_recalculate(calc, tmp_path):
     wanted = stored_values(EXAMPLES)
     with calc.open(EXAMPLES) as book:
         book.recalculate()
-        assert_same_values(calc_values(book), wanted)
+        assert_same_results(calc_values(book), wanted)
         for suffix in ("xlsx", "ods"):
             book.save(tmp_path / f"copy.{suffix}")
     for suffix in ("xlsx", "ods"):
         with calc.open(tmp_path / f"copy.{suffix}") as book:
             book.recalculate()
-            assert_same_values(calc_values(book), wanted)
+            assert_same_results(calc_values(book), wanted)
     again = recalculate(tmp_path / "copy.xlsx", tmp_path / "again.xlsx")
     assert again.failures == []
-    assert_same_values(stored_values(tmp_path / "again.xlsx"), wanted)
+    assert_same_results(stored_values(tmp_path / "again.xlsx"), wanted)
 
 
 def test_the_drive_fails_its_checks_when_it_should(calc):
