@@ -131,11 +131,7 @@ def steps(model: Delayed) -> Iterator[Piece]:
         if (own := np.flatnonzero(step[:, -1] == count)).size:
             lookups = (basis * (step == count)[..., None])[own] @ _TO_CHEBYSHEV
             signals = H.with_own_delays(signals, own, lookups, h)
-        values = CD @ signals
-        if not np.isfinite(values).all():
-            raise AccuracyError(
-                "the response grows past what floating point holds; use earlier times"
-            )
+        values = checked_response(CD @ signals)
         coefficients, sizes = values @ _TO_CHEBYSHEV.T, np.maximum(scale, np.abs(values).max(1))
         allowed = _STEP_RTOL * sizes + _CANCELLED_RTOL * (np.abs(CD) @ np.abs(signals).max(axis=1))
         tails = np.abs(coefficients[:, -2:]).max(axis=1)
@@ -163,6 +159,13 @@ def steps(model: Delayed) -> Iterator[Piece]:
         f"with its delays, the step response needs more than the limit of {limit:,} steps to reach "
         f"past {t:.3g} s; use earlier times, or approximate the delays with LTI.PADE"
     )
+
+
+def checked_response(values: Matrix) -> Matrix:
+    """The values of a response in time, unless they have overflowed."""
+    if not np.isfinite(values).all():
+        raise AccuracyError("the response grows past what floating point holds; use earlier times")
+    return values
 
 
 def _rough_sizes(model: Delayed) -> Vector:

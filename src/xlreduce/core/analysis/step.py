@@ -31,7 +31,7 @@ from ..numerics.schur import schur_form
 from ..numerics.triangular import eigenvalues, shifted_solve
 from .dc_gain import dc_gain
 from .delay_grid import is_stable, lag_rate
-from .method_of_steps import steps
+from .method_of_steps import checked_response, steps
 
 # With ‖A h‖ at most 1/16, ten terms of the exponential series are exact to round-off.
 _MAX_BASE_STEP_NORM = 1 / 16
@@ -168,11 +168,7 @@ class Flow:
         return np.where(counts, np.nan, X)
 
     def outputs(self, states: Matrix) -> Matrix:
-        if not np.isfinite(response := self._CD @ states).all():
-            raise AccuracyError(
-                "the response grows past what floating point holds; use earlier times"
-            )
-        return response
+        return checked_response(self._CD @ states)
 
 
 def _simulate(G: StateSpace, times: Vector) -> Vector:

@@ -66,8 +66,9 @@ Limits = dict[Check, float | None]
 
 
 def starting_limits(full: Loop) -> Limits:
-    """The checks up to the disk margin, which is among them only with several channels."""
-    return {check: check.start for check in CHECKS[: CHECKS.index(DISK_MARGIN) + full.is_whole]}
+    """Some checks are made only if they are named. With one channel, so is the disk margin."""
+    left_out = [LOOP_ERROR, OUTPUT_DISK_MARGIN] + ([] if full.is_whole else [DISK_MARGIN])
+    return {check: check.start for check in CHECKS if check not in left_out}
 
 
 def left_unchecked(full: Loop) -> str:
